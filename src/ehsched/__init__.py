@@ -1,0 +1,33 @@
+"""Exact, certified and learned schedules for energy-harvesting radios."""
+
+from ehsched.methods import METHODS, solve
+from ehsched.model.errors import (
+    EhschedError,
+    InfeasibleScheduleError,
+    InputError,
+    SolverError,
+    UnsupportedError,
+)
+from ehsched.model.instance import Instance
+from ehsched.model.replay import Replay, replay
+from ehsched.model.schedule import Schedule
+from ehsched.model.solution import Solution, Status
+from ehsched.scenarios.files import load_instance, save_instance
+
+__all__ = [
+    "METHODS",
+    "EhschedError",
+    "InfeasibleScheduleError",
+    "InputError",
+    "Instance",
+    "Replay",
+    "Schedule",
+    "Solution",
+    "SolverError",
+    "Status",
+    "UnsupportedError",
+    "load_instance",
+    "replay",
+    "save_instance",
+    "solve",
+]

@@ -1,0 +1,134 @@
+"""The `enumerate` reference: the best of all schedules, with no bound or cut involved.
+
+Users interact only through who owns which slot. So each user is water-filled once on each of the
+2^M sets of slots, and every way to divide the slots is then compared by table look-up.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ehsched.heuristics.price import solve_price
+from ehsched.model.arrays import Floats, Ints
+from ehsched.model.compiled import kernel
+from ehsched.model.deadline import Deadline
+from ehsched.model.errors import UnsupportedError
+from ehsched.model.instance import Instance
+from ehsched.model.objective import Objective
+from ehsched.model.schedule import IDLE, Proposal
+from ehsched.power.allocation import powered, value_of
+from ehsched.power.problem import Problem, make_problem
+from ehsched.power.waterfill import fill, workspace
+
+# Work is counted in look-ups. A water-filling costs about this many for each slot.
+_FILL_COST = 30
+# About a minute, with tables that stay under a gigabyte.
+_MOST_WORK = 4e10
+_MOST_SLOTS = 24
+# Sets of slots handled between two looks at the clock.
+_SETS_PER_CALL = 4096
+
+
+class _OutOfTimeError(Exception):
+    pass
+
+
+def can_enumerate(users: int, slots: int, allow_idle: bool = False) -> bool:
+    """Whether `enumerate` finishes in about a minute at this size."""
+    holders = users + allow_idle
+    if holders == 1:
+        return True
+    if slots > _MOST_SLOTS:
+        return False
+    return users * 2**slots * slots * _FILL_COST + (holders - 2) * 3**slots <= _MOST_WORK
+
+
+def solve_enumerate(
+    instance: Instance, objective: Objective, *, time_limit: float | None = None
+) -> Proposal:
+    """The optimum; or, if time runs out, a quick schedule and bound from `price`."""
+    if not can_enumerate(instance.users, instance.slots, instance.allow_idle):
+        raise UnsupportedError(
+            f"method: enumerate cannot finish on {instance.users} users × {instance.slots} slots; "
+            "use gbd-tree for the optimum, or price for a certified schedule"
+        )
+    problem = make_problem(instance, objective)
+    try:
+        owner = _best_owner(problem, Deadline(time_limit))
+    except _OutOfTimeError:
+        quick = solve_price(instance, objective)
+        return Proposal(quick.schedule, quick.bound, timed_out=True)
+    bound = value_of(problem, owner) * problem.bits_per_nat
+    return Proposal(powered(instance, problem, owner), bound)
+
+
+def _best_owner(problem: Problem, deadline: Deadline) -> Ints:
+    users, slots = problem.snr.shape
+    holders = [*range(users), *[IDLE] * problem.allow_idle]
+    owner = np.zeros(slots, np.int64)
+    if len(holders) == 1:
+        return owner
+
+    def pieces() -> Iterator[range]:
+        for first in range(0, 2**slots, _SETS_PER_CALL):
+            if deadline.passed:
+                raise _OutOfTimeError
+            yield range(first, min(first + _SETS_PER_CALL, 2**slots))
+
+    # alone[h][S]: holder h's value on the set S. together[h][S]: the best of holders 0..h on S.
+    alone = np.full((len(holders), 2**slots), np.inf if problem.is_min else 0.0)
+    for user in range(users):
+        for piece in pieces():
+            _tabulate(problem, user, piece.start, piece.stop, alone[user])
+    together = [alone[0]]
+    for table in alone[1:-1]:
+        joined = np.empty(2**slots)
+        for piece in pieces():
+            _join(together[-1], table, problem.is_min, piece.start, piece.stop, joined)
+        together.append(joined)
+
+    left = 2**slots - 1
+    for index in range(len(holders) - 1, 0, -1):
+        _, taken = _best_split(together[index - 1], alone[index], problem.is_min, left)
+        owner[(taken >> np.arange(slots)) & 1 == 1] = holders[index]
+        left ^= taken
+    return owner
+
+
+@kernel
+def _tabulate(problem: Problem, user: int, first: int, last: int, table: Floats) -> None:
+    snr, harvest = problem.snr[user], problem.harvest[user]
+    slots = len(snr)
+    width, kept, energy, price = np.empty(slots), np.empty(slots), np.empty(slots), np.empty(slots)
+    initial, capacity = problem.initial[user], problem.capacity[user]
+    space, no_ceiling = workspace(slots), np.empty(0)
+    for owned in range(first, last):
+        for slot in range(slots):
+            width[slot] = (owned >> slot) & 1
+            kept[slot] = (1.0 - width[slot]) * harvest[slot]
+        fill(snr, width, kept, initial, capacity, no_ceiling, energy, price, space)
+        nats = 0.0
+        for slot in range(slots):
+            if energy[slot] > 0:
+                nats += np.log1p(snr[slot] * energy[slot])
+        table[owned] = problem.weights[user] * nats
+
+
+@kernel
+def _best_split(others: Floats, own: Floats, is_min: bool, slots: int) -> tuple[float, int]:
+    """The best value over all subsets of `slots` that one holder could take, and that subset."""
+    best, best_taken, taken = -np.inf, 0, slots
+    while True:
+        rest = others[slots ^ taken]
+        value = min(rest, own[taken]) if is_min else rest + own[taken]
+        if value > best:
+            best, best_taken = value, taken
+        if taken == 0:
+            return best, best_taken
+        taken = (taken - 1) & slots
+
+
+@kernel
+def _join(others: Floats, own: Floats, is_min: bool, first: int, last: int, out: Floats) -> None:
+    for slots in range(first, last):
+        out[slots] = _best_split(others, own, is_min, slots)[0]

@@ -1,0 +1,120 @@
+"""What every Benders variant keeps: the best schedule, the best bound, and when to stop."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from ehsched.exact.positive import positive_schedule
+from ehsched.heuristics.decoding import Budget, decode
+from ehsched.heuristics.local_search import Guide, improve
+from ehsched.model.arrays import Ints
+from ehsched.model.deadline import Deadline
+from ehsched.model.errors import UnsupportedError
+from ehsched.model.instance import Instance
+from ehsched.model.objective import Objective
+from ehsched.model.schedule import Proposal, checked_owner
+from ehsched.model.solution import OPTIMALITY_GAP
+from ehsched.power.allocation import powered, value_of
+from ehsched.power.problem import make_problem
+from ehsched.power.relaxation import relax
+
+# The seed need only be good: the search corrects both its bound and its schedule.
+_SEED_STEPS, _SEED_BUDGET = 32, Budget(candidates=8, searches=2)
+# The search keeps a tenth of the gap in hand, so that rounding cannot push the result past it.
+_GAP_USED = 0.9
+# SCIP's tolerances cannot tell schedules apart below this.
+_SMALLEST_GAP = 2e-8
+# User-slot pairs above which no proof of optimality can be expected.
+_MOST_PAIRS = 2048
+
+
+def refuse_endless(instance: Instance, time_limit: float | None, gap: float) -> None:
+    """Stop a search for a proof that would never end."""
+    has_choice = instance.users > 1 or instance.allow_idle
+    is_open_ended = time_limit is None and gap <= OPTIMALITY_GAP
+    if is_open_ended and has_choice and instance.gain.size > _MOST_PAIRS:
+        raise UnsupportedError(
+            f"method: an exact search cannot finish on {instance.users} users × {instance.slots} "
+            "slots; use price for a certified schedule, or give a time_limit or a gap"
+        )
+
+
+class Search:
+    """Starts from `price`'s schedule and bound. Values are in nats."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        objective: Objective,
+        time_limit: float | None,
+        gap: float,
+        start: Any = None,
+    ) -> None:
+        refuse_endless(instance, time_limit, gap)
+        if start is not None:
+            start = checked_owner(instance, getattr(start, "owner", start), "start")
+        self.instance = instance
+        self.deadline = Deadline(time_limit)
+        self.problem = make_problem(instance, objective)
+        self.counts: Counter[str] = Counter()
+        self.history: list[tuple[float, float]] = []
+        self._gap = max(gap * _GAP_USED, _SMALLEST_GAP)
+        self.relaxation = relax(self.problem, _SEED_STEPS, self.deadline.share(0.5))
+        self.bound = self.relaxation.bound
+        self._guide = Guide(self.relaxation.weights, self.bound)
+        self.owner, self.value = decode(
+            self.problem, self.relaxation.shares, self._guide, _SEED_BUDGET, self.deadline
+        )
+        if start is not None:
+            self._adopt(start)
+        if self.value == 0 < self.bound:
+            self._leave_zero()
+        self.record()
+
+    @property
+    def cutoff(self) -> float:
+        """A schedule must be worth more than this to be of interest."""
+        return self.value / (1 - self._gap)
+
+    @property
+    def is_closed(self) -> bool:
+        return self.bound <= self.cutoff
+
+    def offer(self, owner: Ints) -> bool:
+        """Keep a schedule, improved by local search, if it is the best so far."""
+        return value_of(self.problem, owner) > self.value and self._adopt(owner)
+
+    def tighten(self, bound: float) -> None:
+        """Take a bound that holds for the schedules above the cutoff."""
+        self.bound = min(self.bound, max(bound, self.cutoff))
+
+    def record(self) -> None:
+        """Add the two bounds to the history."""
+        scale = self.problem.bits_per_nat
+        self.history.append((self.value * scale, max(self.bound, self.value) * scale))
+
+    def run(self, narrow: Callable[["Search"], None]) -> Proposal:
+        """Call `narrow` until the bounds meet or time runs out."""
+        while self.value > 0 and not self.is_closed and not self.deadline.passed:
+            narrow(self)
+        return Proposal(
+            powered(self.instance, self.problem, self.owner),
+            bound=self.bound * self.problem.bits_per_nat,
+            timed_out=not self.is_closed,
+            history=tuple(self.history),
+            counts=dict(self.counts),
+        )
+
+    def _adopt(self, owner: Ints) -> bool:
+        owner, value = improve(self.problem, owner, self._guide, self.deadline)
+        if value <= self.value:
+            return False
+        self.owner, self.value = owner, value
+        return True
+
+    def _leave_zero(self) -> None:
+        owner, settled = positive_schedule(self.problem, self.deadline)
+        if owner is not None:
+            self._adopt(owner)
+        elif settled:
+            self.bound = 0.0

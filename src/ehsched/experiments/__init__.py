@@ -1,0 +1,1 @@
+"""Labelling, training and evaluation, with their files, figures and TensorBoard logs."""

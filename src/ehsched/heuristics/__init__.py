@@ -1,0 +1,1 @@
+"""Fast schedulers that do not search for a proof of optimality."""

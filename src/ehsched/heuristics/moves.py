@@ -1,0 +1,184 @@
+"""What one user gains or loses when it drops a slot, takes one, or both.
+
+Only the user's own slots around the change are water-filled again, and the battery must be no
+lower than before where that window ends. A move therefore costs the same at any horizon, and the
+gain it reports is one that can be had. It is exact when the window holds all the user's slots.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ehsched.model.arrays import Floats, Ints
+from ehsched.model.compiled import kernel
+from ehsched.power.problem import Problem
+from ehsched.power.waterfill import Workspace, fill, workspace
+
+NO_SLOT = -1
+# Owned slots on each side of a change that may give or take energy.
+_REACH = 24
+# The slot that closes a window gets a channel so good that its reserve is filled first.
+_RESERVE_SNR = 1e140
+# Rows of a window.
+_SNR, _WIDTH, _KEPT, _CEILING, _ENERGY, _PRICE, _BATTERY = range(7)
+
+
+class Ledger(NamedTuple):
+    """A schedule with feasible energies, indexed for quick changes.
+
+    Attributes:
+        owned: (K, M + 1) each user's slots in order; `counts` (K,) says how many.
+        energy, battery, nats: (M,) what a slot's owner spends, holds beforehand, and earns.
+        arrived: (K, M + 1) cumulative harvest.
+        window, window_slots, space: scratch space of the last trial.
+    """
+
+    owned: Ints
+    counts: Ints
+    energy: Floats
+    battery: Floats
+    nats: Floats
+    arrived: Floats
+    window: Floats
+    window_slots: Ints
+    space: Workspace
+
+
+@kernel
+def open_ledger(problem: Problem, owner: Ints, energy: Floats) -> Ledger:
+    """Index a schedule and its (K, M) energies."""
+    users, slots = energy.shape
+    owned, counts = np.empty((users, slots + 1), np.int64), np.zeros(users, np.int64)
+    spent, battery, nats = np.zeros(slots), np.zeros(slots), np.zeros(slots)
+    arrived = np.zeros((users, slots + 1))
+    for user in range(users):
+        level = problem.initial[user]
+        for slot in range(slots):
+            arrived[user, slot + 1] = arrived[user, slot] + problem.harvest[user, slot]
+            if owner[slot] == user:
+                owned[user, counts[user]] = slot
+                counts[user] += 1
+                spent[slot], battery[slot] = energy[user, slot], level
+                nats[slot] = np.log1p(problem.snr[user, slot] * spent[slot])
+                level -= spent[slot]
+            else:
+                level = min(level + problem.harvest[user, slot], problem.capacity[user])
+    window, window_slots = np.ones((7, slots + 2)), np.empty(slots + 2, np.int64)
+    return Ledger(
+        owned, counts, spent, battery, nats, arrived, window, window_slots, workspace(slots + 2)
+    )
+
+
+@kernel
+def _rank(owned: Ints, user: int, count: int, slot: int) -> int:
+    low, high = 0, count
+    while low < high:
+        middle = (low + high) >> 1
+        if owned[user, middle] < slot:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def trial(problem: Problem, ledger: Ledger, user: int, drop: int, take: int) -> tuple[float, int]:
+    """The change in the user's nats, or -inf if it cannot keep its reserve; and the window's size.
+
+    Either of `drop` and `take` may be NO_SLOT.
+    """
+    owned, window, chosen = ledger.owned, ledger.window, ledger.window_slots
+    count, capacity = ledger.counts[user], problem.capacity[user]
+    first, last = 0, count
+    if count > _REACH:
+        latest = max(drop, take)
+        earliest = latest if min(drop, take) == NO_SLOT else min(drop, take)
+        first = max(_rank(owned, user, count, earliest) - _REACH, 0)
+        last = min(_rank(owned, user, count, latest) + _REACH, count)
+
+    size, change = 0, 0.0
+    for position in range(first, last + 1):
+        slot = owned[user, position] if position < count else len(ledger.nats)
+        if NO_SLOT < take < slot:
+            chosen[size], take = take, NO_SLOT
+            size += 1
+        if position < last:
+            change -= ledger.nats[slot]
+        if position < count and slot != drop:
+            chosen[size] = slot
+            size += 1
+    if size == 0:
+        return change, 0
+
+    for position in range(size):
+        slot = chosen[position]
+        until = chosen[position + 1] if position + 1 < size else slot + 1
+        between = ledger.arrived[user, until] - ledger.arrived[user, slot + 1]
+        window[_SNR, position] = problem.snr[user, slot]
+        window[_KEPT, position] = min(between, capacity)
+        window[_CEILING, position] = capacity
+    reserved = last < count
+    if reserved:
+        window[_SNR, size - 1] = _RESERVE_SNR
+        window[_CEILING, size - 1] = ledger.battery[chosen[size - 1]]
+    level = min(problem.initial[user] + ledger.arrived[user, chosen[0]], capacity)
+    if first > 0:
+        level = ledger.battery[chosen[0]]
+    fill(
+        window[_SNR, :size],
+        window[_WIDTH, :size],
+        window[_KEPT, :size],
+        level,
+        capacity,
+        window[_CEILING, : size if reserved else 0],
+        window[_ENERGY, :size],
+        window[_PRICE, :size],
+        ledger.space,
+    )
+    if reserved:
+        size -= 1
+        if window[_ENERGY, size] < window[_CEILING, size] * (1 - 1e-9):
+            return -np.inf, 0
+    for position in range(size):
+        window[_BATTERY, position] = level
+        level = min(level - window[_ENERGY, position] + window[_KEPT, position], capacity)
+        change += np.log1p(window[_SNR, position] * window[_ENERGY, position])
+    return change, size
+
+
+@kernel
+def commit(problem: Problem, ledger: Ledger, giver: int, taker: int, slot: int, back: int) -> None:
+    """Pass `slot` from giver to taker, and `back`, if any, the other way. -1 is the idle user."""
+    # Both trials must read the two slots' old entries, so the giver's new one is written last.
+    energy = battery = nats = 0.0
+    for user, drop, take in ((giver, slot, back), (taker, back, slot)):
+        if user < 0:
+            continue
+        _, size = trial(problem, ledger, user, drop, take)
+        for position in range(size):
+            changed = ledger.window_slots[position]
+            spent, held = ledger.window[_ENERGY, position], ledger.window[_BATTERY, position]
+            earned = np.log1p(ledger.window[_SNR, position] * spent)
+            if changed == back:
+                energy, battery, nats = spent, held, earned
+            else:
+                ledger.energy[changed], ledger.battery[changed] = spent, held
+                ledger.nats[changed] = earned
+        _reassign(ledger.owned, ledger.counts, user, drop, take)
+    if back != NO_SLOT:
+        ledger.energy[back], ledger.battery[back], ledger.nats[back] = energy, battery, nats
+
+
+@kernel
+def _reassign(owned: Ints, counts: Ints, user: int, drop: int, take: int) -> None:
+    if drop != NO_SLOT:
+        counts[user] -= 1
+        for position in range(_rank(owned, user, counts[user], drop), counts[user]):
+            owned[user, position] = owned[user, position + 1]
+    if take != NO_SLOT:
+        position = counts[user]
+        while position > 0 and owned[user, position - 1] > take:
+            owned[user, position] = owned[user, position - 1]
+            position -= 1
+        owned[user, position] = take
+        counts[user] += 1

@@ -1,0 +1,50 @@
+"""The paper's two baselines: split every slot as well as possible and carry nothing over."""
+
+import numpy as np
+
+from ehsched.heuristics import slot_sharing
+from ehsched.model.instance import Instance
+from ehsched.model.objective import Objective
+from ehsched.model.replay import split_energy
+from ehsched.model.schedule import Proposal, SplitSchedule
+
+# A shorter phase carries no rate, and its power could overflow; a weaker signal carries none.
+_NEGLIGIBLE = 1e-100
+
+
+def solve_half_duplex(instance: Instance, objective: Objective) -> Proposal:
+    """Harvest then transmit (Ju and Zhang): all harvest together, then each sends in turn."""
+    return _solve(instance, objective, full_duplex=False)
+
+
+def solve_full_duplex(instance: Instance, objective: Objective) -> Proposal:
+    """Kang, Ho and Sun: users send in index order, and each harvests until its own turn."""
+    return _solve(instance, objective, full_duplex=True)
+
+
+def _solve(instance: Instance, objective: Objective, full_duplex: bool) -> Proposal:
+    weights = objective.weights / objective.weights.max()
+    shares = np.zeros((instance.users + 1, instance.slots))
+    for slot in range(instance.slots):
+        snr = instance.snr_per_joule[:, slot]
+        inflow = snr * instance.harvest[:, slot]
+        stored = snr * instance.initial_energy * (slot == 0)
+        # A user that cannot send would make max-min indifferent; the others share the slot.
+        able = (inflow + stored > _NEGLIGIBLE) & (weights > _NEGLIGIBLE)
+        inflow, stored = inflow[able], stored[able]
+        if not able.any():
+            split = np.ones(1)
+        elif full_duplex and objective.is_min:
+            split = slot_sharing.full_duplex_min(inflow, stored)
+        elif full_duplex:
+            split = slot_sharing.full_duplex_sum(inflow, stored, weights[able])
+        elif objective.is_min:
+            split = slot_sharing.half_duplex_min(inflow + stored)
+        else:
+            split = slot_sharing.half_duplex_sum(inflow + stored, weights[able])
+        shares[np.append(True, able), slot] = split / split.sum()
+    shares[shares < _NEGLIGIBLE] = 0.0
+    energy, _ = split_energy(instance, shares, full_duplex)
+    seconds = shares[1:] * instance.slot_length
+    power = np.divide(energy, seconds, out=np.zeros_like(energy), where=seconds > 0)
+    return Proposal(SplitSchedule(shares, power, full_duplex))

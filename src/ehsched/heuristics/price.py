@@ -1,0 +1,38 @@
+"""The `price` method: relax by prices, round, and search locally."""
+
+from ehsched.heuristics.decoding import Budget, decode
+from ehsched.heuristics.local_search import Guide
+from ehsched.model.deadline import Deadline
+from ehsched.model.instance import Instance
+from ehsched.model.objective import Objective
+from ehsched.model.schedule import Proposal
+from ehsched.power.allocation import powered
+from ehsched.power.problem import make_problem
+from ehsched.power.relaxation import DEFAULT_STEPS, relax
+
+
+def solve_price(
+    instance: Instance,
+    objective: Objective,
+    *,
+    time_limit: float | None = None,
+    steps: int = DEFAULT_STEPS,
+    polish: bool = True,
+    candidates: int | None = None,
+    restarts: int | None = None,
+    seed: int = 0,
+) -> Proposal:
+    """A schedule at any size, with the relaxation's bound."""
+    deadline = Deadline(time_limit)
+    budget = Budget.of(objective.name, polish, candidates, restarts, seed)
+    problem = make_problem(instance, objective)
+    share = deadline.share(0.6)  # the rest is kept for the local search
+    relaxation = relax(problem, steps, share)
+    cut_short = share.passed
+    guide = Guide(relaxation.weights, relaxation.bound)
+    owner, _ = decode(problem, relaxation.shares, guide, budget, deadline)
+    return Proposal(
+        powered(instance, problem, owner),
+        bound=relaxation.bound * problem.bits_per_nat,
+        timed_out=cut_short or deadline.passed,
+    )

@@ -1,0 +1,1 @@
+"""The learned scheduler: features, network, losses and checkpoints."""

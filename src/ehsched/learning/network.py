@@ -1,0 +1,90 @@
+"""The scheduling network: any K and M, equivariant in the users, with water-filling inside."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+
+from ehsched.learning.features import FEATURES, describe
+from ehsched.model.arrays import Floats
+from ehsched.model.settings import Settings
+from ehsched.power.batch import Batch
+
+# A logit stays this close to its slot's largest, so that no share vanishes for good.
+_LOGIT_RANGE = 12.0
+# Width of what is pooled over the past and the future.
+_POOLED = 8
+
+
+class NetworkSettings(Settings):
+    """The network's shape. Without `waterfilling`, only equal shares are ever water-filled."""
+
+    layers: Annotated[int, Field(ge=1, le=64)] = 8
+    width: Annotated[int, Field(ge=2, le=1024)] = 32
+    waterfilling: bool = True
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """(N, rows, M) `logits` after each layer, and the (N, K) max-min `log_weights` at the end."""
+
+    logits: list[Tensor]
+    log_weights: Floats
+
+
+class _Layer(nn.Module):
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.read = nn.Linear(FEATURES, width)
+        self.pool = nn.Linear(width, _POOLED)
+        self.own = nn.Linear(width, width)
+        self.across_users = nn.Linear(width, width, bias=False)
+        self.across_slots = nn.Linear(2 * _POOLED, width, bias=False)
+        self.write = nn.Linear(width, width)
+        self.decide = nn.Linear(width, 1, bias=False)
+
+    def forward(self, state: Tensor, features: Tensor, shares: Tensor) -> tuple[Tensor, Tensor]:
+        """The next state (N, rows, M, width) and the correction to the logits."""
+        seen = torch.relu(state + self.read(features))
+        share = shares[..., None]
+        rivals = (share * seen).sum(dim=1, keepdim=True)
+        # Only slots that are still in doubt say anything new about a user's past and future.
+        doubt = 4 * share * (1 - share)
+        past, past_doubt = (doubt * self.pool(seen)).cumsum(dim=2), doubt.cumsum(dim=2)
+        future, future_doubt = past[:, :, -1:] - past, past_doubt[:, :, -1:] - past_doubt
+        context = torch.cat([past / (1 + past_doubt), future / (1 + future_doubt)], dim=-1)
+        mixed = torch.relu(self.own(seen) + self.across_users(rivals) + self.across_slots(context))
+        return self.write(mixed) + state, self.decide(mixed)[..., 0]
+
+
+class SchedulerNetwork(nn.Module):
+    """Each layer water-fills the soft schedule, reads the price cuts, and corrects the logits."""
+
+    def __init__(self, settings: NetworkSettings, seed: int = 0) -> None:
+        super().__init__()
+        self.settings = settings
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(seed)
+            self.layers = nn.ModuleList(_Layer(settings.width) for _ in range(settings.layers))
+
+    def forward(self, batch: Batch) -> Prediction:
+        """Water-filling runs on the CPU, and no gradient passes through the features."""
+        count, users, slots = batch.snr.shape
+        like = next(self.parameters())
+        logits = like.new_zeros(count, users + batch.allow_idle, slots)
+        state = like.new_zeros(())
+        log_weights, history = np.zeros((count, users)), []
+        for depth, layer in enumerate(self.layers):
+            shares = logits.detach().softmax(dim=1)
+            if depth == 0 or self.settings.waterfilling:
+                widths = shares.cpu().numpy().astype(np.float64)
+                features = torch.from_numpy(describe(batch, widths, log_weights, depth == 0))
+            state, correction = layer(state, features.to(like), shares)
+            logits = logits + 4 * correction
+            logits = logits - logits.detach().amax(dim=1, keepdim=True)
+            history.append(logits)
+            logits = logits.clamp(min=-_LOGIT_RANGE)
+        return Prediction(history, log_weights)

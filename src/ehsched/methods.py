@@ -1,0 +1,144 @@
+"""The table of methods, and `solve`."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ehsched.model import checks
+from ehsched.model.errors import InputError, UnsupportedError
+from ehsched.model.instance import Instance
+from ehsched.model.objective import Objective
+from ehsched.model.schedule import Proposal
+from ehsched.model.solution import Solution, judge
+
+
+@dataclass(frozen=True)
+class Method:
+    """One row of the table.
+
+    Attributes:
+        target: "module:function" below `ehsched`. It is imported on first use, so that
+            `import ehsched` stays light.
+        handles: the options and instance features that it honours. It refuses all others.
+        exact: whether it proves optimality when given the time.
+    """
+
+    target: str
+    handles: frozenset[str]
+    exact: bool = False
+
+    def load(self) -> Callable[..., Proposal]:
+        module, function = self.target.split(":")
+        return getattr(import_module(f"ehsched.{module}"), function)
+
+
+def _row(target: str, handles: str, exact: bool = False) -> Method:
+    return Method(target, frozenset(handles.split()), exact)
+
+
+_DECODED = "capacity time_limit polish candidates restarts seed"
+
+METHODS: Mapping[str, Method] = MappingProxyType(
+    {
+        "gbd": _row("exact.gbd:solve_gbd", "weights capacity time_limit gap start", exact=True),
+        "enumerate": _row(
+            "exact.enumeration:solve_enumerate", "weights capacity time_limit", exact=True
+        ),
+        "price": _row("heuristics.price:solve_price", f"weights steps {_DECODED}"),
+        "learned": _row("learning.scheduler:solve_learned", f"checkpoint {_DECODED}"),
+        "myopic-half-duplex": _row("heuristics.myopic:solve_half_duplex", "weights"),
+        "myopic-full-duplex": _row("heuristics.myopic:solve_full_duplex", "weights"),
+    }
+)
+DEFAULT_METHOD = "gbd"
+
+
+def _checked_by_method(name: str, value: Any) -> Any:
+    return value
+
+
+_OPTIONS: dict[str, Callable[[str, Any], Any]] = {
+    "time_limit": partial(checks.positive, infinite=True),
+    "gap": checks.fraction,
+    "start": _checked_by_method,
+    "checkpoint": _checked_by_method,
+    "polish": checks.flag,
+    "steps": partial(checks.whole, least=1),
+    "candidates": checks.whole,
+    "restarts": checks.whole,
+    "seed": checks.whole,
+}
+
+
+def find_method(name: str) -> Method:
+    """The row for a name, or an error that lists the names."""
+    if not isinstance(name, str) or name not in METHODS:
+        raise InputError(f"method: must be one of {', '.join(METHODS)}, got {name!r}")
+    return METHODS[name]
+
+
+def require(method: str, needs: str) -> None:
+    """Refuse an option or feature that a method cannot honour, and say which methods can."""
+    if needs not in find_method(method).handles:
+        able = [name for name, row in METHODS.items() if needs in row.handles]
+        advice = f"use {', '.join(able)}" if able else "no method does"
+        raise UnsupportedError(f"{needs}: the method {method} does not handle it; {advice}")
+
+
+def checked_options(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are not None, each checked and known to be honoured by the method."""
+    find_method(method)
+    checked = {}
+    for name, value in options.items():
+        if name not in _OPTIONS:
+            raise InputError(f"{name}: no such option; the options are {', '.join(_OPTIONS)}")
+        if value is not None:
+            require(method, name)
+            checked[name] = _OPTIONS[name](name, value)
+    return checked
+
+
+def solve(
+    instance: Instance,
+    objective: str = "sum",
+    method: str | None = None,
+    *,
+    weights: ArrayLike | None = None,
+    **options: Any,
+) -> Solution:
+    """Schedule an instance, replay the schedule, and return it with its certificate.
+
+    Args:
+        objective: "sum" for the sum of the users' rates, "min" for the smallest.
+        method: a key of `METHODS`. Default: the fastest exact method.
+        weights: (K,) weights for the sum.
+        **options: `time_limit` in seconds, and the method's own options (docs/methods.md).
+            None means the default.
+
+    Raises:
+        InputError: for a bad argument, or an option that the method cannot honour.
+    """
+    if not isinstance(instance, Instance):
+        raise InputError(f"instance: must be an Instance, got {type(instance).__name__}")
+    goal = Objective.of(objective, instance.users, weights)
+    method = DEFAULT_METHOD if method is None else method
+    options = checked_options(method, options)
+    finite = np.isfinite(instance.capacity)
+    features = {
+        "weights": weights is not None,
+        "max_waste": (finite & np.isfinite(instance.max_waste)).any(),
+        "capacity": finite.any(),
+    }
+    for feature in (name for name, present in features.items() if present):
+        require(method, feature)
+    run = METHODS[method].load()
+    started = time.perf_counter()
+    proposal = run(instance, goal, **options)
+    return judge(instance, goal, method, proposal, time.perf_counter() - started)

@@ -1,0 +1,171 @@
+"""One network to schedule."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ehsched.model import checks
+from ehsched.model.arrays import Floats, frozen
+from ehsched.model.errors import InputError
+
+# Far above any physical value, and far enough below the largest float that products stay finite.
+LARGEST_MAGNITUDE = 1e100
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Instance:
+    """K transmitters that share M slots. Immutable, validated once, in SI units.
+
+    Args:
+        gain: (K, M) channel power gain |ĝ|², path loss included.
+        harvest: (K, M) joules that arrive in each slot. A user keeps them only if it does not
+            transmit in that slot, and can spend them from the next slot on.
+        initial_energy: joules in each battery at the start. This and the other per-user values
+            take a scalar or (K,).
+        noise_power: watts.
+        slot_length: seconds.
+        csi_error: per user, the radius ε of the error on the amplitude sqrt(gain).
+        allow_idle: whether a slot may have no transmitter.
+        capacity: per user, the battery size in joules.
+        max_waste: per user, the total overflow allowed in joules.
+        user_names: one distinct name a user, shown with results. Default: "0", "1", ...
+    """
+
+    gain: Floats
+    harvest: Floats
+    initial_energy: Floats
+    noise_power: float
+    slot_length: float
+    csi_error: Floats
+    allow_idle: bool
+    capacity: Floats
+    max_waste: Floats
+    user_names: tuple[str, ...]
+
+    def __init__(
+        self,
+        gain: ArrayLike,
+        harvest: ArrayLike,
+        initial_energy: ArrayLike,
+        noise_power: float = 1e-6,
+        slot_length: float = 1.0,
+        csi_error: ArrayLike = 0.0,
+        allow_idle: bool = False,
+        capacity: ArrayLike = inf,
+        max_waste: ArrayLike = inf,
+        *,
+        user_names: Sequence[str] | None = None,
+    ) -> None:
+        gain = checks.as_floats("gain", gain)
+        if gain.ndim != 2 or gain.size == 0:
+            raise InputError(
+                f"gain: must have shape (users, slots), at least 1 by 1, got shape {gain.shape}"
+            )
+        harvest = checks.as_floats("harvest", harvest)
+        if harvest.shape != gain.shape:
+            raise InputError(f"harvest: has shape {harvest.shape}, but gain has {gain.shape}")
+        users = len(gain)
+        vars(self).update(
+            gain=frozen(gain),
+            harvest=frozen(harvest),
+            initial_energy=frozen(checks.per_user("initial_energy", initial_energy, users)),
+            noise_power=checks.positive("noise_power", noise_power),
+            slot_length=checks.positive("slot_length", slot_length),
+            csi_error=frozen(checks.per_user("csi_error", csi_error, users)),
+            allow_idle=checks.flag("allow_idle", allow_idle),
+            capacity=frozen(checks.per_user("capacity", capacity, users, infinite=True)),
+            max_waste=frozen(checks.per_user("max_waste", max_waste, users, infinite=True)),
+            user_names=_checked_names(user_names, users),
+        )
+        self._check_together()
+
+    def _check_together(self) -> None:
+        for user in np.flatnonzero(self.initial_energy > self.capacity):
+            raise InputError(
+                f"initial_energy[{user}]: {self.initial_energy[user]:g} J is above "
+                f"the capacity of {self.capacity[user]:g} J"
+            )
+        with np.errstate(all="ignore"):
+            magnitudes = {
+                "harvest": self.harvest.max(),
+                "initial_energy": self.initial_energy.max(),
+                "slot_length": self.slot_length,
+                "gain / (noise_power * slot_length)": self.snr_per_joule.max(),
+            }
+        for name, magnitude in magnitudes.items():
+            if not magnitude <= LARGEST_MAGNITUDE:
+                raise InputError(f"{name}: above {LARGEST_MAGNITUDE:g}; check the units")
+
+    @property
+    def users(self) -> int:
+        """K."""
+        return self.gain.shape[0]
+
+    @property
+    def slots(self) -> int:
+        """M."""
+        return self.gain.shape[1]
+
+    @cached_property
+    def robust_gain(self) -> Floats:
+        """(K, M) the worst gain within the error bound, max(|ĝ| − ε, 0)²."""
+        return frozen(worst_gain(self.gain, self.csi_error))
+
+    @cached_property
+    def snr_per_joule(self) -> Floats:
+        """(K, M) a = robust gain / (noise·τ): spending e joules yields τ·log2(1 + a·e)."""
+        return frozen(self.robust_gain / self.noise_power / self.slot_length)
+
+    def arguments(self) -> dict[str, Any]:
+        """The keyword arguments that make this instance again."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def replace(self, **changes: Any) -> "Instance":
+        """A copy with some arguments changed, validated again."""
+        return Instance(**{**self.arguments(), **changes})
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Instance):
+            return NotImplemented
+        return all(np.array_equal(v, getattr(other, k)) for k, v in self.arguments().items())
+
+    def __hash__(self) -> int:
+        return hash((self.gain.tobytes(), self.harvest.tobytes(), self.noise_power))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Copies and worker processes go through __init__, so their arrays are read-only too.
+        return _rebuild, (self.arguments(),)
+
+    def __repr__(self) -> str:
+        return (
+            f"Instance({self.users} users × {self.slots} slots, "
+            f"noise_power={self.noise_power:g}, slot_length={self.slot_length:g})"
+        )
+
+
+def worst_gain(gain: Floats, csi_error: Floats) -> Floats:
+    """max(|ĝ| − ε, 0)² for gains (..., K, M) and errors (..., K)."""
+    if not csi_error.any():
+        return gain
+    error = csi_error[..., None]
+    return np.where(error > 0, np.maximum(np.sqrt(gain) - error, 0.0) ** 2, gain)
+
+
+def _rebuild(arguments: dict[str, Any]) -> Instance:
+    return Instance(**arguments)
+
+
+def _checked_names(names: Sequence[str] | None, users: int) -> tuple[str, ...]:
+    if names is None:
+        return tuple(map(str, range(users)))
+    is_list = isinstance(names, list | tuple | np.ndarray) and np.ndim(np.array(names, object)) == 1
+    if not is_list or not all(isinstance(name, str) and name for name in names):
+        raise InputError("user_names: must be a list of non-empty texts")
+    if len(names) != users or len(set(names)) != users:
+        raise InputError(f"user_names: needs {users} distinct names, one for each user")
+    return tuple(map(str, names))

@@ -1,0 +1,130 @@
+"""The result of every method."""
+
+from dataclasses import dataclass, field, fields
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from ehsched.model.arrays import Floats, Ints, frozen
+from ehsched.model.errors import SolverError
+from ehsched.model.instance import Instance
+from ehsched.model.objective import Objective
+from ehsched.model.replay import replay
+from ehsched.model.schedule import Proposal, Schedule
+
+# A schedule is "optimal" when its bound is this close, relative to the bound.
+OPTIMALITY_GAP = 1e-6
+# A bound may fall this far below a value through rounding; any further and it is no bound.
+BOUND_ROUNDING = 1e-7
+SOLUTION_FORMAT_VERSION = 1
+
+
+class Status(StrEnum):
+    """What is known about a solution."""
+
+    OPTIMAL = "optimal"
+    """The bound proves the schedule optimal to a relative gap of 1e-6."""
+    FEASIBLE = "feasible"
+    """The method ran to its end without such a proof."""
+    TIME_LIMIT = "time_limit"
+    """Time ran out. The schedule is the best found and the bound still holds."""
+    INFEASIBLE = "infeasible"
+    """No schedule meets the constraints."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Solution:
+    """A replayed schedule with its certificate. A field that does not apply is None.
+
+    Attributes:
+        value: the objective in bits/Hz, recomputed from the schedule.
+        bound: a proven upper bound on the optimum.
+        gap: (bound − value) / bound; 0 where both are 0.
+        rates: (K,) bits/Hz over the horizon.
+        owner: (M,) the user who transmits in each slot; -1 for an idle slot.
+        power: (K, M) watts.
+        time_shares: (K + 1, M) for the myopic methods: the harvest phase, then each user's.
+        battery: (K, M + 1) joules at the start of each slot, and after the last.
+        overflow: (K, M) joules lost to a full battery.
+        missed: (K, M) joules that arrived while the user was not harvesting.
+        weights: (K,) the users' weights in the objective.
+        history: (lower bound, upper bound) after each iteration of an iterative exact method.
+        counts: the method's own counters, such as cuts and nodes.
+        seconds: wall-clock time of the call.
+    """
+
+    method: str
+    objective: str
+    status: Status
+    value: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    rates: Floats | None = None
+    owner: Ints | None = None
+    power: Floats | None = None
+    time_shares: Floats | None = None
+    battery: Floats | None = None
+    overflow: Floats | None = None
+    missed: Floats | None = None
+    weights: Floats
+    user_names: tuple[str, ...]
+    history: tuple[tuple[float, float], ...] = ()
+    counts: dict[str, int] = field(default_factory=dict)
+    message: str = ""
+    seconds: float = 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as JSON values. `seconds` is left out, so equal runs give equal output."""
+        result: dict[str, Any] = {"format_version": SOLUTION_FORMAT_VERSION}
+        for name in (item.name for item in fields(self) if item.name != "seconds"):
+            value = getattr(self, name)
+            is_array = isinstance(value, np.ndarray | tuple)
+            result[name] = np.asarray(value).tolist() if is_array else value
+        return {**result, "status": self.status.value}
+
+    def __repr__(self) -> str:
+        shown = ("method", "objective", "value", "bound", "gap")
+        listed = ", ".join(f"{name}={getattr(self, name)!r}" for name in shown)
+        return f"Solution({listed}, status={self.status.value!r})"
+
+
+def relative_gap(bound: float, value: float) -> float:
+    """(bound − value) / bound, 0 where the bound is 0, and negative where the value is above."""
+    return (bound - value) / bound if bound > 0 else 0.0
+
+
+def judge(
+    instance: Instance, objective: Objective, method: str, proposal: Proposal, seconds: float
+) -> Solution:
+    """Replay a proposal. Nothing that a method says about its own value or status is trusted."""
+    known: dict[str, Any] = {
+        "method": method,
+        "objective": objective.name,
+        "weights": objective.weights,
+        "user_names": instance.user_names,
+        "history": proposal.history,
+        "counts": proposal.counts,
+        "message": proposal.message,
+        "seconds": seconds,
+    }
+    schedule = proposal.schedule
+    if schedule is None:
+        return Solution(status=Status.INFEASIBLE, **known)
+    outcome = replay(instance, schedule)
+    value = objective.value(outcome.rates)
+    status = Status.TIME_LIMIT if proposal.timed_out else Status.FEASIBLE
+    if proposal.bound is not None:
+        if not value * (1 - BOUND_ROUNDING) <= proposal.bound < np.inf:
+            raise SolverError(f"{method}: its bound {proposal.bound} does not cover {value}")
+        known["bound"] = max(float(proposal.bound), value)
+        known["gap"] = relative_gap(known["bound"], value)
+        if known["gap"] <= OPTIMALITY_GAP:
+            status = Status.OPTIMAL
+    if isinstance(schedule, Schedule):
+        known["owner"] = frozen(schedule.owner)
+    else:
+        known["time_shares"] = frozen(schedule.time_shares)
+    return Solution(
+        status=status, value=value, power=frozen(schedule.power), **vars(outcome), **known
+    )

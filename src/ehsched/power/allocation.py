@@ -1,0 +1,85 @@
+"""The best powers for a whole schedule, user by user."""
+
+import numpy as np
+
+from ehsched.model.arrays import Floats, Ints
+from ehsched.model.compiled import kernel
+from ehsched.model.instance import Instance
+from ehsched.model.schedule import Schedule
+from ehsched.power.problem import Problem
+from ehsched.power.waterfill import fill, workspace
+
+
+@kernel
+def allocate(problem: Problem, shares: Floats, capped: bool) -> tuple[Floats, Floats]:
+    """(K, M) energies and prices for (K, M) shares of the slots, whole or fractional.
+
+    `capped` holds a share to its part of the battery's ceiling. Whole schedules meet that anyway,
+    and it tightens the relaxation.
+    """
+    users, slots = problem.snr.shape
+    energy, price = np.empty((users, slots)), np.empty((users, slots))
+    kept = np.empty(slots)
+    space = workspace(slots)
+    for user in range(users):
+        for slot in range(slots):
+            kept[slot] = (1.0 - shares[user, slot]) * problem.harvest[user, slot]
+        fill(
+            problem.snr[user],
+            shares[user],
+            kept,
+            problem.initial[user],
+            problem.capacity[user],
+            problem.ceiling[user, : slots if capped else 0],
+            energy[user],
+            price[user],
+            space,
+        )
+    return energy, price
+
+
+@kernel
+def shares_of(owner: Ints, users: int) -> Floats:
+    """(K, M) ones where a user owns a slot."""
+    shares = np.zeros((users, len(owner)))
+    for slot in range(len(owner)):
+        if owner[slot] >= 0:
+            shares[owner[slot], slot] = 1.0
+    return shares
+
+
+@kernel
+def rates_of(problem: Problem, owner: Ints) -> Floats:
+    """(K,) nats that each user gets from the best use of its slots."""
+    users = len(problem.snr)
+    energy, _ = allocate(problem, shares_of(owner, users), False)
+    rates = np.zeros(users)
+    for slot in range(len(owner)):
+        user = owner[slot]
+        if user >= 0:
+            rates[user] += np.log1p(problem.snr[user, slot] * energy[user, slot])
+    return rates
+
+
+@kernel
+def score(problem: Problem, rates: Floats) -> float:
+    """The objective at (K,) rates."""
+    total = np.inf if problem.is_min else 0.0
+    for user in range(len(rates)):
+        if problem.is_min:
+            total = min(total, rates[user])
+        else:
+            total += problem.weights[user] * rates[user]
+    return total
+
+
+@kernel
+def value_of(problem: Problem, owner: Ints) -> float:
+    """The objective of a schedule, in nats."""
+    return score(problem, rates_of(problem, owner))
+
+
+def powered(instance: Instance, problem: Problem, owner: Ints) -> Schedule:
+    """The schedule in which every user makes the best use of the slots that it owns."""
+    energy, _ = allocate(problem, shares_of(owner, instance.users), False)
+    return Schedule(owner.copy(), energy / instance.slot_length)

@@ -1,0 +1,62 @@
+"""Many problems of one size as stacked arrays."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ehsched.model.arrays import Floats, Ints
+from ehsched.model.compiled import kernel
+from ehsched.power.allocation import value_of
+from ehsched.power.problem import Problem
+
+
+class Batch(NamedTuple):
+    """The arrays of N `Problem`s, each with a leading axis of N. Every user has weight 1."""
+
+    snr: Floats
+    harvest: Floats
+    initial: Floats
+    capacity: Floats
+    ceiling: Floats
+    is_min: bool
+    allow_idle: bool
+
+    @classmethod
+    def of(cls, problems: Sequence[Problem]) -> "Batch":
+        arrays: list[Any] = [np.stack([each[field] for each in problems]) for field in range(5)]
+        return cls._make([*arrays, problems[0].is_min, problems[0].allow_idle])
+
+    @classmethod
+    def join(cls, batches: Sequence["Batch"]) -> "Batch":
+        arrays = [np.concatenate([each[field] for each in batches]) for field in range(5)]
+        return cls._make([*arrays, *batches[0][5:]])
+
+    def take(self, indices: Ints | slice) -> "Batch":
+        arrays: Any = self[:5]
+        return self._make([*(array[indices] for array in arrays), *self[5:]])
+
+
+@kernel
+def member(batch: Batch, index: int) -> Problem:
+    """One problem of a batch, with rates left in nats."""
+    return Problem(
+        batch.snr[index],
+        batch.harvest[index],
+        batch.initial[index],
+        batch.capacity[index],
+        batch.ceiling[index],
+        np.ones(batch.snr.shape[1]),
+        batch.is_min,
+        batch.allow_idle,
+        1.0,
+    )
+
+
+@kernel
+def values_of(batch: Batch, owners: Ints) -> Floats:
+    """(N,) objective values in nats of (N, M) schedules."""
+    values = np.empty(len(owners))
+    for index in range(len(owners)):
+        values[index] = value_of(member(batch, index), owners[index])
+    return values

@@ -1,0 +1,12 @@
+"""Where instances come from: generators and readers of files."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from ehsched.scenarios.paper import PaperScenario
+from ehsched.scenarios.solar import SolarScenario
+
+Scenario = Annotated[PaperScenario | SolarScenario, Field(discriminator="name")]
+
+__all__ = ["PaperScenario", "Scenario", "SolarScenario"]

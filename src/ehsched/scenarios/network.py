@@ -1,0 +1,84 @@
+"""What all scenarios share: users on a line, Rayleigh fading, and seeded draws."""
+
+from abc import abstractmethod
+from math import inf
+from typing import Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ehsched.model import checks
+from ehsched.model.arrays import Floats
+from ehsched.model.errors import InputError
+from ehsched.model.instance import Instance
+from ehsched.model.settings import Count, Decibels, NonNegative, Positive, Settings, watts_from_dbm
+
+SPLITS = ("train", "validation", "test")
+PerUser = NonNegative | tuple[NonNegative, ...]
+
+
+def generator_for(seed: int, split: str, index: int) -> np.random.Generator:
+    """A stream of its own for each instance, so that no draw depends on any other."""
+    if split not in SPLITS:
+        raise InputError(f"split: must be one of {', '.join(SPLITS)}, got {split!r}")
+    key = (SPLITS.index(split), checks.whole("index", index))
+    return np.random.default_rng(np.random.SeedSequence(checks.whole("seed", seed), spawn_key=key))
+
+
+class NetworkScenario(Settings):
+    """The defaults are the paper's. A subclass says how energy arrives.
+
+    Attributes:
+        distances: metres from the receiver. Default: user k of K at k/K of `max_distance`.
+        csi_error: the paper's ε, on the unit-variance fading.
+    """
+
+    users: Count = 2
+    slots: Count = 8
+    max_distance: Positive = 10.0
+    distances: tuple[Positive, ...] | None = None
+    path_loss_exponent: NonNegative = 2.0
+    noise_dbm: Decibels = -30.0
+    slot_length: Positive = 1.0
+    initial_energy_mj: PerUser = 2.0
+    capacity_mj: PerUser | None = None
+    csi_error: PerUser = 0.0
+    allow_idle: bool = False
+
+    @model_validator(mode="after")
+    def _one_value_a_user(self) -> Self:
+        for name, value in self:
+            if isinstance(value, tuple) and len(value) != self.users:
+                raise ValueError(f"{name}: has {len(value)} values for {self.users} users")
+        capacity = inf if self.capacity_mj is None else self.capacity_mj
+        if np.any(np.greater(self.initial_energy_mj, capacity)):
+            raise ValueError("initial_energy_mj: is above capacity_mj")
+        return self
+
+    @abstractmethod
+    def harvest(self, generator: np.random.Generator, split: str) -> Floats:
+        """(K, M) joules."""
+
+    def fingerprint(self) -> dict[str, Any]:
+        """All that the draws depend on, besides the seed."""
+        return self.model_dump(mode="json")
+
+    def draw(self, seed: int, split: str = "test", index: int = 0) -> Instance:
+        """Instance number `index` of a split. Equal arguments give equal instances."""
+        return self.sample(generator_for(seed, split, index), split)
+
+    def sample(self, generator: np.random.Generator, split: str) -> Instance:
+        """One instance from the caller's generator."""
+        spread = self.max_distance * np.arange(1, self.users + 1) / self.users
+        with np.errstate(over="ignore"):
+            path_gain = np.array(self.distances or spread) ** -self.path_loss_exponent
+        return Instance(
+            gain=path_gain[:, None] * generator.exponential(size=(self.users, self.slots)),
+            harvest=self.harvest(generator, split),
+            initial_energy=np.divide(self.initial_energy_mj, 1e3),
+            noise_power=watts_from_dbm(self.noise_dbm),
+            slot_length=self.slot_length,
+            csi_error=np.sqrt(path_gain) * self.csi_error,
+            allow_idle=self.allow_idle,
+            capacity=inf if self.capacity_mj is None else np.divide(self.capacity_mj, 1e3),
+        )

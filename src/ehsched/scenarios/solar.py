@@ -1,0 +1,91 @@
+"""Arrivals from a real year of sunlight."""
+
+import hashlib
+from functools import lru_cache
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ehsched.model.arrays import Floats, Ints, frozen
+from ehsched.model.errors import InputError
+from ehsched.model.settings import Count, Positive
+from ehsched.scenarios.irradiance import HOUR, integrate, read_tmy3, site_file
+from ehsched.scenarios.network import NetworkScenario, PerUser
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+@lru_cache(maxsize=8)
+def _irradiance(path: Path, stamp: int) -> Floats:
+    return frozen(read_tmy3(path))
+
+
+class SolarScenario(NetworkScenario):
+    """Each instance is a window of a TMY3 year that starts on the hour and holds some sun.
+
+    The year is cut in time: training first, then validation, then test. No window crosses a cut.
+
+    Attributes:
+        site: one of the years that come with pvlib, used unless `file` is given.
+        file: the user's own TMY3 file.
+        efficiency: of the panel and its converter together.
+    """
+
+    name: Literal["solar"] = "solar"
+    site: Literal["greensboro", "sand-point"] = "greensboro"
+    file: str | None = None
+    panel_area_cm2: PerUser = 1.0
+    efficiency: Annotated[float, Field(gt=0, le=1)] = 0.15
+    validation_share: Share = 0.1
+    test_share: Share = 0.2
+    slots: Count = 12
+    slot_length: Positive = HOUR
+    initial_energy_mj: PerUser = 7200.0
+
+    @model_validator(mode="after")
+    def _shares_fit(self) -> Self:
+        if self.validation_share + self.test_share > 1:
+            raise ValueError("test_share: with validation_share, it is more than the whole year")
+        return self
+
+    def irradiance(self) -> Floats:
+        """W/m² in each hour of the file."""
+        path = site_file(self.site) if self.file is None else Path(self.file).expanduser()
+        try:
+            return _irradiance(path.absolute(), path.stat().st_mtime_ns if path.exists() else 0)
+        except InputError as error:
+            raise InputError(f"scenario.file: {error}") from None
+
+    def hours(self, split: str) -> range:
+        """The hours of the file that belong to a split."""
+        total = len(self.irradiance())
+        test = round(total * (1 - self.test_share))
+        validation = max(round(total * (1 - self.test_share - self.validation_share)), 0)
+        cuts = {"train": (0, validation), "validation": (validation, test), "test": (test, total)}
+        return range(*cuts[split])
+
+    def starts(self, split: str) -> Ints:
+        """The hours at which a window of a split may start."""
+        hours, span = self.hours(split), int(np.ceil(self.slots * self.slot_length / HOUR))
+        sunny = np.append(0, np.cumsum(self.irradiance() > 0))
+        starts = np.arange(hours.start, max(hours.stop - span + 1, hours.start))
+        starts = starts[sunny[starts + span] > sunny[starts]] if len(starts) else starts
+        if not len(starts):
+            raise InputError(
+                f"scenario.slots: no window of {span} hours with sun fits in "
+                f"the {len(hours)} hours of the {split} split"
+            )
+        return starts
+
+    def harvest(self, generator: np.random.Generator, split: str) -> Floats:
+        start = HOUR * generator.choice(self.starts(split))
+        per_square_metre = integrate(self.irradiance(), HOUR, start, self.slot_length, self.slots)
+        area = np.full(self.users, self.panel_area_cm2) / 1e4
+        return self.efficiency * np.outer(area, per_square_metre)
+
+    def fingerprint(self) -> dict[str, Any]:
+        """The sunlight counts, not where its file lies."""
+        digest = hashlib.sha256(self.irradiance().tobytes()).hexdigest()
+        return {**super().fingerprint(), "file": digest}
