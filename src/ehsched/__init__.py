@@ -1,5 +1,6 @@
 """Exact, certified and learned schedules for energy-harvesting radios."""
 
+from ehsched.batches import Failure, solve_batch
 from ehsched.methods import METHODS, solve
 from ehsched.model.errors import (
     EhschedError,
@@ -17,6 +18,7 @@ from ehsched.scenarios.files import load_instance, save_instance
 __all__ = [
     "METHODS",
     "EhschedError",
+    "Failure",
     "InfeasibleScheduleError",
     "InputError",
     "Instance",
@@ -30,4 +32,5 @@ __all__ = [
     "replay",
     "save_instance",
     "solve",
+    "solve_batch",
 ]

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ehsched.exact.reach import check_reach
 from ehsched.model import checks
 from ehsched.model.errors import InputError, UnsupportedError
 from ehsched.model.instance import Instance
 from ehsched.model.objective import Objective
-from ehsched.model.schedule import Proposal
 from ehsched.model.solution import Solution, judge
 
 
@@ -28,19 +28,23 @@ class Method:
             `import ehsched` stays light.
         handles: the options and instance features that it honours. It refuses all others.
         exact: whether it proves optimality when given the time.
+        causal: whether it decides each slot without knowing the later ones.
+        batched: a function of the same module that takes many instances at once, if any.
     """
 
     target: str
     handles: frozenset[str]
     exact: bool = False
+    causal: bool = False
+    batched: str = ""
 
-    def load(self) -> Callable[..., Proposal]:
+    def load(self, batched: bool = False) -> Callable[..., Any]:
         module, function = self.target.split(":")
-        return getattr(import_module(f"ehsched.{module}"), function)
+        return getattr(import_module(f"ehsched.{module}"), self.batched if batched else function)
 
 
-def _row(target: str, handles: str, exact: bool = False) -> Method:
-    return Method(target, frozenset(handles.split()), exact)
+def _row(target: str, handles: str, **traits: Any) -> Method:
+    return Method(target, frozenset(handles.split()), **traits)
 
 
 _DECODED = "capacity time_limit polish candidates restarts seed"
@@ -53,8 +57,8 @@ METHODS: Mapping[str, Method] = MappingProxyType(
         ),
         "price": _row("heuristics.price:solve_price", f"weights steps {_DECODED}"),
         "learned": _row("learning.scheduler:solve_learned", f"checkpoint {_DECODED}"),
-        "myopic-half-duplex": _row("heuristics.myopic:solve_half_duplex", "weights"),
-        "myopic-full-duplex": _row("heuristics.myopic:solve_full_duplex", "weights"),
+        "myopic-half-duplex": _row("heuristics.myopic:solve_half_duplex", "weights", causal=True),
+        "myopic-full-duplex": _row("heuristics.myopic:solve_full_duplex", "weights", causal=True),
     }
 )
 DEFAULT_METHOD = "gbd"
@@ -92,17 +96,45 @@ def require(method: str, needs: str) -> None:
         raise UnsupportedError(f"{needs}: the method {method} does not handle it; {advice}")
 
 
-def checked_options(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def checked_options(method: str | None, options: Mapping[str, Any]) -> dict[str, Any]:
     """The options that are not None, each checked and known to be honoured by the method."""
-    find_method(method)
+    if method is not None:
+        find_method(method)
     checked = {}
     for name, value in options.items():
         if name not in _OPTIONS:
             raise InputError(f"{name}: no such option; the options are {', '.join(_OPTIONS)}")
         if value is not None:
-            require(method, name)
+            if method is not None:
+                require(method, name)
             checked[name] = _OPTIONS[name](name, value)
     return checked
+
+
+def prepare(
+    instance: Instance,
+    objective: str,
+    method: str | None = None,
+    weights: ArrayLike | None = None,
+    **options: Any,
+) -> tuple[Objective, str, dict[str, Any]]:
+    """The checked objective, method and options. Raises all that `solve` can before it starts."""
+    if not isinstance(instance, Instance):
+        raise InputError(f"instance: must be an Instance, got {type(instance).__name__}")
+    goal = Objective.of(objective, instance.users, weights)
+    method = DEFAULT_METHOD if method is None else method
+    finite = np.isfinite(instance.capacity)
+    features = {
+        "weights": weights is not None,
+        "max_waste": (finite & np.isfinite(instance.max_waste)).any(),
+        "capacity": finite.any(),
+    }
+    options = checked_options(method, options)
+    for feature in (name for name, present in features.items() if present):
+        require(method, feature)
+    if METHODS[method].exact:
+        check_reach(method, instance, options.get("time_limit"), options.get("gap"))
+    return goal, method, options
 
 
 def solve(
@@ -125,19 +157,7 @@ def solve(
     Raises:
         InputError: for a bad argument, or an option that the method cannot honour.
     """
-    if not isinstance(instance, Instance):
-        raise InputError(f"instance: must be an Instance, got {type(instance).__name__}")
-    goal = Objective.of(objective, instance.users, weights)
-    method = DEFAULT_METHOD if method is None else method
-    options = checked_options(method, options)
-    finite = np.isfinite(instance.capacity)
-    features = {
-        "weights": weights is not None,
-        "max_waste": (finite & np.isfinite(instance.max_waste)).any(),
-        "capacity": finite.any(),
-    }
-    for feature in (name for name, present in features.items() if present):
-        require(method, feature)
+    goal, method, options = prepare(instance, objective, method, weights, **options)
     run = METHODS[method].load()
     started = time.perf_counter()
     proposal = run(instance, goal, **options)

@@ -12,7 +12,6 @@ from ehsched.heuristics.price import solve_price
 from ehsched.model.arrays import Floats, Ints
 from ehsched.model.compiled import kernel
 from ehsched.model.deadline import Deadline
-from ehsched.model.errors import UnsupportedError
 from ehsched.model.instance import Instance
 from ehsched.model.objective import Objective
 from ehsched.model.schedule import IDLE, Proposal
@@ -20,11 +19,6 @@ from ehsched.power.allocation import powered, value_of
 from ehsched.power.problem import Problem, make_problem
 from ehsched.power.waterfill import fill, workspace
 
-# Work is counted in look-ups. A water-filling costs about this many for each slot.
-_FILL_COST = 30
-# About a minute, with tables that stay under a gigabyte.
-_MOST_WORK = 4e10
-_MOST_SLOTS = 24
 # Sets of slots handled between two looks at the clock.
 _SETS_PER_CALL = 4096
 
@@ -33,25 +27,10 @@ class _OutOfTimeError(Exception):
     pass
 
 
-def can_enumerate(users: int, slots: int, allow_idle: bool = False) -> bool:
-    """Whether `enumerate` finishes in about a minute at this size."""
-    holders = users + allow_idle
-    if holders == 1:
-        return True
-    if slots > _MOST_SLOTS:
-        return False
-    return users * 2**slots * slots * _FILL_COST + (holders - 2) * 3**slots <= _MOST_WORK
-
-
 def solve_enumerate(
     instance: Instance, objective: Objective, *, time_limit: float | None = None
 ) -> Proposal:
     """The optimum; or, if time runs out, a quick schedule and bound from `price`."""
-    if not can_enumerate(instance.users, instance.slots, instance.allow_idle):
-        raise UnsupportedError(
-            f"method: enumerate cannot finish on {instance.users} users × {instance.slots} slots; "
-            "use gbd-tree for the optimum, or price for a certified schedule"
-        )
     problem = make_problem(instance, objective)
     try:
         owner = _best_owner(problem, Deadline(time_limit))

@@ -9,11 +9,9 @@ from ehsched.heuristics.decoding import Budget, decode
 from ehsched.heuristics.local_search import Guide, improve
 from ehsched.model.arrays import Ints
 from ehsched.model.deadline import Deadline
-from ehsched.model.errors import UnsupportedError
 from ehsched.model.instance import Instance
 from ehsched.model.objective import Objective
 from ehsched.model.schedule import Proposal, checked_owner
-from ehsched.model.solution import OPTIMALITY_GAP
 from ehsched.power.allocation import powered, value_of
 from ehsched.power.problem import make_problem
 from ehsched.power.relaxation import relax
@@ -24,19 +22,6 @@ _SEED_STEPS, _SEED_BUDGET = 32, Budget(candidates=8, searches=2)
 _GAP_USED = 0.9
 # SCIP's tolerances cannot tell schedules apart below this.
 _SMALLEST_GAP = 2e-8
-# User-slot pairs above which no proof of optimality can be expected.
-_MOST_PAIRS = 2048
-
-
-def refuse_endless(instance: Instance, time_limit: float | None, gap: float) -> None:
-    """Stop a search for a proof that would never end."""
-    has_choice = instance.users > 1 or instance.allow_idle
-    is_open_ended = time_limit is None and gap <= OPTIMALITY_GAP
-    if is_open_ended and has_choice and instance.gain.size > _MOST_PAIRS:
-        raise UnsupportedError(
-            f"method: an exact search cannot finish on {instance.users} users × {instance.slots} "
-            "slots; use price for a certified schedule, or give a time_limit or a gap"
-        )
 
 
 class Search:
@@ -50,7 +35,6 @@ class Search:
         gap: float,
         start: Any = None,
     ) -> None:
-        refuse_endless(instance, time_limit, gap)
         if start is not None:
             start = checked_owner(instance, getattr(start, "owner", start), "start")
         self.instance = instance

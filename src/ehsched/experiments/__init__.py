@@ -1,1 +1,1 @@
-"""Labelling, training and evaluation, with their files, figures and TensorBoard logs."""
+"""Label, train, evaluate and reproduce: the runs, their folders and their reports."""

@@ -120,15 +120,13 @@ def sweep(problem: Problem, owner: Ints, weights: Floats, softness: float) -> in
             if not _beats(given, taken, softness, target):
                 continue
             if scale[taker] > 0:
-                taken = (
-                    standing[taker] + scale[taker] * trial(problem, ledger, taker, back, slot)[0]
-                )
+                change, _ = trial(problem, ledger, taker, back, slot)
+                taken = standing[taker] + scale[taker] * change
                 if not _beats(given, taken, softness, target):
                     continue
             if scale[giver] > 0:
-                given = (
-                    standing[giver] + scale[giver] * trial(problem, ledger, giver, slot, back)[0]
-                )
+                change, _ = trial(problem, ledger, giver, slot, back)
+                given = standing[giver] + scale[giver] * change
             if _beats(given, taken, softness, target):
                 best_gain = _pair_worth(given, taken, softness) - now
                 best_taker, best_back, best_given, best_taken = taker, back, given, taken

@@ -10,7 +10,8 @@ from typing import Any
 import safetensors.torch
 import torch
 
-from ehsched.learning.network import NetworkSettings, SchedulerNetwork
+from ehsched.learning.network import SchedulerNetwork
+from ehsched.learning.settings import NetworkSettings
 from ehsched.model.errors import InputError
 from ehsched.model.objective import OBJECTIVES
 from ehsched.model.settings import parse

@@ -1,30 +1,20 @@
 """The scheduling network: any K and M, equivariant in the users, with water-filling inside."""
 
 from dataclasses import dataclass
-from typing import Annotated
 
 import numpy as np
 import torch
-from pydantic import Field
 from torch import Tensor, nn
 
 from ehsched.learning.features import FEATURES, describe
+from ehsched.learning.settings import NetworkSettings
 from ehsched.model.arrays import Floats
-from ehsched.model.settings import Settings
 from ehsched.power.batch import Batch
 
 # A logit stays this close to its slot's largest, so that no share vanishes for good.
 _LOGIT_RANGE = 12.0
 # Width of what is pooled over the past and the future.
 _POOLED = 8
-
-
-class NetworkSettings(Settings):
-    """The network's shape. Without `waterfilling`, only equal shares are ever water-filled."""
-
-    layers: Annotated[int, Field(ge=1, le=64)] = 8
-    width: Annotated[int, Field(ge=2, le=1024)] = 32
-    waterfilling: bool = True
 
 
 @dataclass(frozen=True)

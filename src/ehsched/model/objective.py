@@ -12,6 +12,12 @@ from ehsched.model.errors import InputError
 OBJECTIVES = ("sum", "min")
 
 
+def checked_objective(name: str) -> str:
+    if not isinstance(name, str) or name not in OBJECTIVES:
+        raise InputError(f"objective: must be one of {', '.join(OBJECTIVES)}, got {name!r}")
+    return name
+
+
 @dataclass(frozen=True, eq=False)
 class Objective:
     """The weighted sum of the users' rates, or the smallest of them."""
@@ -22,8 +28,7 @@ class Objective:
     @classmethod
     def of(cls, name: str, users: int, weights: ArrayLike | None = None) -> "Objective":
         """Check a caller's choice. Without weights every user counts once."""
-        if not isinstance(name, str) or name not in OBJECTIVES:
-            raise InputError(f"objective: must be one of {', '.join(OBJECTIVES)}, got {name!r}")
+        checked_objective(name)
         if weights is None:
             return cls(name, frozen(np.ones(users)))
         if name != "sum":

@@ -34,7 +34,8 @@ class Batch(NamedTuple):
 
     def take(self, indices: Ints | slice) -> "Batch":
         arrays: Any = self[:5]
-        return self._make([*(array[indices] for array in arrays), *self[5:]])
+        fields: list[Any] = [*(array[indices] for array in arrays), *self[5:]]
+        return Batch(*fields)
 
 
 @kernel

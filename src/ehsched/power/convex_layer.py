@@ -75,14 +75,16 @@ def convex_fill(
     # An unused slot becomes a full one with no gain, which keeps its cone away from the apex.
     cone_width = torch.where(used, width, 1.0)
     try:
-        energy, balance_dual, room_dual = _layer(snr.shape[1])(
-            cone_width,
-            cone_width / shrink,
-            snr * used * unit / shrink,
-            arrival / unit,
-            room,
-            emphasis,
-        )
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "__array__ implementation")  # inside cvxpylayers
+            energy, balance_dual, room_dual = _layer(snr.shape[1])(
+                cone_width,
+                cone_width / shrink,
+                snr * used * unit / shrink,
+                arrival / unit,
+                room,
+                emphasis,
+            )
     except ConeSolverError as error:
         raise SolverError(f"cvxpylayers: {error}") from error
     price = (balance_dual + room_dual).clamp(min=0.0) / (emphasis * unit)

@@ -49,7 +49,7 @@ def read_tmy3(path: Path) -> Floats:
             "which is missing or not an irradiance in W/m²"
         )
     # Each month comes from another year, so compare positions in a year with no leap day.
-    day = stamps.dayofyear.to_numpy() - (stamps.is_leap_year & (stamps.month > 2))
+    day = stamps.day_of_year.to_numpy() - (stamps.is_leap_year & (stamps.month > 2))
     for row in np.flatnonzero(np.diff(24 * day + stamps.hour.to_numpy()) % 8760 != 1) + 1:
         raise InputError(f"{path}, row {row + _FIRST_DATA_ROW}: is not one hour after the last row")
     return irradiance

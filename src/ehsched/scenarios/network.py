@@ -14,6 +14,8 @@ from ehsched.model.instance import Instance
 from ehsched.model.settings import Count, Decibels, NonNegative, Positive, Settings, watts_from_dbm
 
 SPLITS = ("train", "validation", "test")
+# Draws come in blocks of this many that share one size, so that a block can be stacked.
+BLOCK = 32
 PerUser = NonNegative | tuple[NonNegative, ...]
 
 

@@ -1,0 +1,3 @@
+layers: 8
+width: 32
+waterfilling: true

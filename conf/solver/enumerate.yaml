@@ -1,0 +1,2 @@
+method: enumerate
+time_limit: null

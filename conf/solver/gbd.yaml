@@ -1,0 +1,3 @@
+method: gbd
+time_limit: null
+gap: null

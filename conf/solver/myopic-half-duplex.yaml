@@ -1,0 +1,1 @@
+method: myopic-half-duplex

@@ -1,0 +1,6 @@
+method: price
+time_limit: null
+steps: null
+polish: null
+candidates: null
+restarts: null

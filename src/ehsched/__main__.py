@@ -1,0 +1,5 @@
+"""`python -m ehsched`."""
+
+from ehsched.cli import main
+
+raise SystemExit(main())

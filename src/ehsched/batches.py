@@ -1,0 +1,109 @@
+"""`solve_batch`: many instances, on all cores, in order."""
+
+import logging
+import time
+from collections.abc import Iterable, Sequence
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
+
+from ehsched.methods import METHODS, checked_options, prepare, solve
+from ehsched.model.errors import EhschedError, InputError
+from ehsched.model.instance import Instance
+from ehsched.model.objective import checked_objective
+from ehsched.model.parallel import parallel_map, worker_count
+from ehsched.model.solution import Solution, judge
+
+# Instances that a batched method takes at once. Fixed, so that no result depends on the workers.
+_BATCHED_CHUNK = 256
+_CHUNKS_PER_WORKER = 8
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands in a batch's results for the instance at `index`, which could not be solved."""
+
+    index: int
+    message: str
+    status: ClassVar[str] = "failed"
+    value: ClassVar[None] = None
+
+
+_Chunk = Sequence[tuple[int, Instance]]
+
+
+def solve_batch(
+    instances: Iterable[Instance],
+    objective: str = "sum",
+    method: str | None = None,
+    *,
+    weights: ArrayLike | None = None,
+    workers: int | None = None,
+    **options: Any,
+) -> list[Solution | Failure]:
+    """One result for each instance, in order. A failure is logged and ends only its own instance.
+
+    Args:
+        workers: processes to use. Default: one a core.
+        **options: as for `solve`; a `time_limit` holds for each instance.
+
+    Raises:
+        InputError: for an argument that is wrong whatever the instance.
+    """
+    if not isinstance(instances, Iterable):
+        raise InputError("instances: must be a list of Instance; for one, use solve")
+    checked_objective(objective)
+    checked_options(method, options)
+    numbered, workers = list(enumerate(instances)), worker_count(workers)
+    size = max(len(numbered) // (workers * _CHUNKS_PER_WORKER), 1)
+    if method is not None and METHODS[method].batched and options.get("time_limit") is None:
+        size = _BATCHED_CHUNK
+    task = partial(_solve_chunk, objective, method, weights, options)
+    chunks = [numbered[first : first + size] for first in range(0, len(numbered), size)]
+    # The first chunk runs here, so that the workers find the kernels compiled.
+    results = task(chunks[0]) if chunks else []
+    try:
+        for solved in parallel_map(task, chunks[1:], workers):
+            results += solved
+    except BrokenProcessPool:
+        for pair in numbered[len(results) :]:
+            try:
+                results += list(parallel_map(task, [[pair], []], workers))[0]  # noqa: RUF015
+            except BrokenProcessPool:
+                results.append(Failure(pair[0], "its worker process died"))
+    for failure in (result for result in results if isinstance(result, Failure)):
+        _log.warning("instance %d failed: %s", failure.index, failure.message)
+    return results
+
+
+def _solve_chunk(
+    objective: str, method: str | None, weights: Any, options: dict[str, Any], chunk: _Chunk
+) -> list[Solution | Failure]:
+    together = len(chunk) > 1 and options.get("time_limit") is None
+    try:
+        if together and method is not None and METHODS[method].batched:
+            instances = [instance for _, instance in chunk]
+            return list(_solve_together(instances, objective, method, weights, options))
+        if len(chunk) == 1:
+            return [solve(chunk[0][1], objective, method, weights=weights, **options)]
+    except Exception as error:
+        if len(chunk) == 1:
+            kind = "" if isinstance(error, EhschedError) else f"{type(error).__name__}: "
+            return [Failure(chunk[0][0], f"{kind}{error}")]
+    return [_solve_chunk(objective, method, weights, options, [pair])[0] for pair in chunk]
+
+
+def _solve_together(
+    instances: list[Instance], objective: str, method: str, weights: Any, options: dict[str, Any]
+) -> list[Solution]:
+    goals = [prepare(instance, objective, method, weights)[0] for instance in instances]
+    run = METHODS[method].load(batched=True)
+    started = time.perf_counter()
+    proposals = run(instances, goals, **checked_options(method, options))
+    seconds = (time.perf_counter() - started) / len(instances)
+    triples = zip(instances, goals, proposals, strict=True)
+    return [judge(instance, goal, method, each, seconds) for instance, goal, each in triples]

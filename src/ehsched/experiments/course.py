@@ -1,0 +1,65 @@
+"""What every kind of network is taught from: proven labels, and fresh draws."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from ehsched.experiments.label import Labels, Place
+from ehsched.model.arrays import Ints
+from ehsched.model.errors import InputError
+from ehsched.model.objective import Objective
+from ehsched.power.batch import Batch
+from ehsched.power.problem import make_problem
+from ehsched.scenarios.network import BLOCK, NetworkScenario
+
+# Shards kept in memory, however many there are.
+_CACHED_SHARDS = 256
+
+
+class Course:
+    """Serves training data. It never reads the test split."""
+
+    def __init__(self, labels: Labels) -> None:
+        self.labels, self.settings = labels, labels.settings
+        self.objective = self.settings.objective.name
+        self._places: list[Place] = []
+        self._proven = lru_cache(_CACHED_SHARDS)(self._read_proven)
+
+    def read_labels(self) -> None:
+        """Check every shard once, so that no fault in them stops the training half-way."""
+        for _ in self.labels.shards("validation"):
+            pass
+        if self.settings.trainer.supervised_steps:
+            places = self.labels.places("train")
+            self._places = [place for place in places if self.labels.read(place).proven.any()]
+            if not self._places:
+                raise InputError(
+                    "trainer.supervised_steps: no training label is proven optimal; "
+                    "label with an exact solver and more time, or set this to 0"
+                )
+
+    def _read_proven(self, place: Place) -> tuple[Batch, Ints]:
+        shard = self.labels.read(place)
+        proven = np.flatnonzero(shard.proven)
+        return shard.batch(self.objective).take(proven), shard.arrays["owner"][proven]
+
+    def labelled(self, generator: np.random.Generator) -> Iterator[tuple[Batch, Ints]]:
+        """One step's instances and their optimal owners, in groups of one size."""
+        groups: dict[tuple[object, ...], list[tuple[Batch, Ints]]] = {}
+        for left in range(self.settings.trainer.batch_size, 0, -BLOCK):
+            batch, owners = self._proven(self._places[generator.integers(len(self._places))])
+            chosen = generator.permutation(len(owners))[:left]
+            key = (*batch.snr.shape[1:], batch.allow_idle)
+            groups.setdefault(key, []).append((batch.take(chosen), owners[chosen]))
+        for group in groups.values():
+            batches, targets = zip(*group, strict=True)
+            yield Batch.join(batches), np.concatenate(targets)
+
+    def fresh(
+        self, scenario: NetworkScenario, generator: np.random.Generator, split: str, count: int
+    ) -> Batch:
+        """New instances of one size, without labels."""
+        instances = [scenario.sample(generator, split) for _ in range(count)]
+        goal = Objective.of(self.objective, instances[0].users)
+        return Batch.of([make_problem(instance, goal) for instance in instances])

@@ -1,0 +1,111 @@
+"""A run's folder: its lock, its record of how it was made, and its refusal to mix settings."""
+
+import platform
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import yaml
+from filelock import FileLock, Timeout
+
+from ehsched.model.errors import InputError
+from ehsched.model.storage import (
+    check_version,
+    read_json,
+    remove_partials,
+    write_atomically,
+    write_json,
+)
+
+FORMAT_VERSION = 1
+CONFIG, LABELS, TRAINING, CHECKPOINT = "config.yaml", "labels", "training", "checkpoint"
+METRICS, FIGURES, TENSORBOARD, CLAIM = "metrics.json", "figures", "tensorboard", "settings.json"
+_PACKAGES = "ehsched numpy scipy numba torch cvxpy cvxpylayers clarabel pyscipopt hydra-core pvlib"
+
+
+@contextmanager
+def locked(folder: Path, wait: bool = False) -> Iterator[None]:
+    """Hold a folder for writing. The system frees the lock if the process dies."""
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / ".lock", timeout=-1 if wait else 0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"run_dir: another job is writing to {folder}; let it end") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def difference(stored: Any, wanted: Any, key: str = "") -> str | None:
+    """The first setting that differs. A key that an older release did not store does not."""
+    if isinstance(stored, dict) and isinstance(wanted, dict):
+        names = sorted((name for name in stored if name in wanted), key=lambda n: n != "name")
+        found = (difference(stored[name], wanted[name], f"{key}.{name}") for name in names)
+        return next(filter(None, found), None)
+    return None if stored == wanted else f"{key[1:]}={stored}, not {wanted}"
+
+
+def conflict(folder: Path, settings: Mapping[str, Any]) -> str | None:
+    """The first setting in which a folder's contents differ from these, if any."""
+    if not (folder / CLAIM).exists():
+        return None
+    return difference(read_json(folder / CLAIM, FORMAT_VERSION), dict(settings))
+
+
+def refuse_conflict(folder: Path, settings: Mapping[str, Any]) -> None:
+    if found := conflict(folder, settings):
+        raise InputError(f"{folder}: was made with {found}; use another run_dir")
+
+
+def claim(folder: Path, settings: Mapping[str, Any]) -> None:
+    """Mark a locked folder as holding work made with these settings."""
+    refuse_conflict(folder, settings)
+    remove_partials(folder)
+    if not (folder / CLAIM).exists():
+        write_json(folder / CLAIM, {"format_version": FORMAT_VERSION, **settings})
+
+
+def versions() -> dict[str, str]:
+    packages = {name: metadata.version(name) for name in _PACKAGES.split()}
+    return {"python": platform.python_version(), **packages}
+
+
+def write_record(folder: Path, stage: str, config: Mapping[str, Any], command: str) -> None:
+    """Store the resolved config, and add a stage's command and package versions."""
+    path = folder / "provenance.json"
+    with locked(folder, wait=True):
+        remove_partials(folder)
+        record = {"format_version": FORMAT_VERSION, **config}
+        write_atomically(folder / CONFIG, yaml.safe_dump(record, sort_keys=False).encode())
+        stages = read_json(path, FORMAT_VERSION).get("stages", {}) if path.exists() else {}
+        stages[stage] = {"command": command, "versions": versions()}
+        seed = config["seed"]
+        write_json(path, {"format_version": FORMAT_VERSION, "seed": seed, "stages": stages})
+
+
+def read_config(folder: Path) -> dict[str, Any] | None:
+    """The config that a run stored, if this is a run's folder."""
+    path = folder / CONFIG
+    if not path.is_file():
+        return None
+    try:
+        record = yaml.safe_load(path.read_bytes())
+    except yaml.YAMLError:
+        record = None
+    if not isinstance(record, dict):
+        raise InputError(f"{path}: is damaged")
+    check_version(record, FORMAT_VERSION, path)
+    return {key: value for key, value in record.items() if key != "format_version"}
+
+
+def latest_run(root: Path) -> Path:
+    """The run below `root` that was worked on last."""
+    paths = [*root.glob(f"*/{CONFIG}"), *root.glob(f"*/*/{CONFIG}")]
+    runs = [path for path in paths if "labels" in (read_config(path.parent) or {})]
+    if not runs:
+        raise InputError(f"run_dir: there is no run in {root}/; run `ehsched label`, or name one")
+    return max(runs, key=lambda path: path.stat().st_mtime_ns).parent

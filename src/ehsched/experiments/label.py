@@ -1,0 +1,136 @@
+"""Draw instances and solve them: the labels that teach and judge the learned schedulers."""
+
+import logging
+from collections.abc import Iterator
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ehsched.experiments import folder
+from ehsched.experiments.console import progress
+from ehsched.experiments.settings import RunSettings
+from ehsched.experiments.shards import DamagedShardError, Shard, encode, read_shard, write_shard
+from ehsched.methods import prepare, solve
+from ehsched.model.errors import InputError
+from ehsched.model.parallel import parallel_map
+from ehsched.model.solution import Status
+from ehsched.scenarios.network import BLOCK, SPLITS
+
+_log = logging.getLogger(__name__)
+
+
+class Place(NamedTuple):
+    """A shard's place: `size` instances of a split, from index `first` on."""
+
+    split: str
+    first: int
+    size: int
+
+
+class Labels:
+    """The labels that some settings ask for, in a folder. Shards are read one at a time."""
+
+    def __init__(self, settings: RunSettings, run_dir: Path) -> None:
+        self.settings = settings
+        self.path = run_dir / folder.LABELS
+        if settings.labels_dir is not None:
+            other = Path(settings.labels_dir).expanduser()
+            self.path = other / folder.LABELS if (other / folder.LABELS).is_dir() else other
+            if not (self.path / folder.CLAIM).is_file():
+                raise InputError(f"labels_dir: {other} holds no labels")
+        folder.refuse_conflict(self.path, self.origin)
+
+    @cached_property
+    def origin(self) -> dict[str, Any]:
+        """All that the labels depend on."""
+        settings = self.settings
+        return {
+            "seed": settings.seed,
+            "scenario": settings.scenario.fingerprint(),
+            "objective": settings.objective.name,
+            "solver": settings.solver.model_dump(),
+        }
+
+    def places(self, split: str) -> list[Place]:
+        total = getattr(self.settings.labels, split)
+        return [Place(split, first, min(BLOCK, total - first)) for first in range(0, total, BLOCK)]
+
+    def file(self, place: Place) -> Path:
+        return self.path / f"{place.split}-{place.first // BLOCK:06d}.npz"
+
+    def origin_of(self, place: Place) -> dict[str, Any]:
+        return {**self.origin, "split": place.split, "first": place.first}
+
+    def read(self, place: Place) -> Shard:
+        shard = read_shard(self.file(place), self.origin_of(place))
+        if len(shard) < place.size:
+            raise DamagedShardError(
+                f"labels.{place.split}: {self.path} holds fewer; `ehsched label` adds the rest"
+            )
+        return shard.head(place.size)
+
+    def shards(self, split: str) -> Iterator[Shard]:
+        return map(self.read, self.places(split))
+
+
+def check_labelling(settings: RunSettings) -> None:
+    """Refuse, before anything is written, a scenario that cannot be drawn or solved."""
+    for split in (split for split in SPLITS if getattr(settings.labels, split)):
+        instance = settings.scenario.draw(settings.seed, split)
+        prepare(instance, settings.objective.name, **settings.solver.given())
+    if settings.solver.method.startswith("myopic"):
+        raise InputError("solver.method: a myopic policy splits its slots, so it makes no labels")
+
+
+def label(settings: RunSettings, run_dir: Path, command: str = "") -> None:
+    """Make the shards that are missing or damaged. Jobs may share the folder."""
+    labels, wanted = Labels(settings, run_dir), settings.labels
+    with folder.locked(labels.path, wait=True):
+        folder.claim(labels.path, labels.origin)
+    folder.write_record(run_dir, "label", settings.stored(), command)
+    everything = [place for split in SPLITS for place in labels.places(split)]
+    mine = everything[wanted.part :: wanted.parts]
+    missing, unproven = [], 0
+    for place in mine:
+        try:
+            unproven += int((~labels.read(place).proven).sum())
+        except DamagedShardError:
+            if labels.file(place).with_suffix(".json").exists():
+                _log.warning("%s is damaged or short, and is made again", labels.file(place))
+            missing.append(place)
+    total = sum(place.size for place in mine)
+    with progress("label", total, total - sum(place.size for place in missing)) as advance:
+        if missing:
+            _warm_up(labels, missing[0])  # here first, so that the workers need not compile
+        made = parallel_map(partial(_solve_shard, labels), missing, settings.workers)
+        for (content, seconds, open_gaps), place in zip(made, missing, strict=True):
+            with folder.locked(labels.path, wait=True):
+                write_shard(labels.file(place), content, seconds)
+            unproven += open_gaps
+            advance(place.size)
+    if unproven:
+        _log.warning("%d of %d labels are not proven optimal and count as bounds", unproven, total)
+
+
+_warm: set[str] = set()
+
+
+def _warm_up(labels: Labels, place: Place) -> None:
+    """Keep imports and compilation out of the solve times."""
+    settings = labels.settings
+    if settings.solver.method not in _warm:
+        instance = settings.scenario.draw(settings.seed, place.split, place.first)
+        solve(instance, settings.objective.name, **settings.solver.given())
+        _warm.add(settings.solver.method)
+
+
+def _solve_shard(labels: Labels, place: Place) -> tuple[bytes, list[float], int]:
+    _warm_up(labels, place)
+    settings = labels.settings
+    indices = range(place.first, place.first + place.size)
+    instances = [settings.scenario.draw(settings.seed, place.split, index) for index in indices]
+    options = settings.solver.given()
+    solutions = [solve(instance, settings.objective.name, **options) for instance in instances]
+    unproven = sum(solution.status != Status.OPTIMAL for solution in solutions)
+    content = encode(instances, solutions, labels.origin_of(place))
+    return content, [solution.seconds for solution in solutions], unproven

@@ -1,0 +1,53 @@
+"""The stages of an experiment, alone or in a row."""
+
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+from ehsched.experiments import folder
+from ehsched.experiments.console import print_table
+from ehsched.experiments.label import Labels, check_labelling, label
+from ehsched.experiments.settings import RunSettings
+from ehsched.model.errors import InputError
+
+STAGES = ("label", "train", "evaluate")
+
+
+def tensorboard_command(path: Path) -> str:
+    """The command as it works in the user's shell, where the environment may not be active."""
+    beside = Path(sys.executable).with_name("tensorboard")
+    on_path = shutil.which("tensorboard") == str(beside) or not beside.exists()
+    return shlex.join(["tensorboard" if on_path else str(beside), "--logdir", str(path)])
+
+
+def run_stages(settings: RunSettings, run_dir: Path, stages: tuple[str, ...], command: str) -> None:
+    """Check every stage's settings, then run the stages."""
+    labels = Labels(settings, run_dir)
+    if "label" in stages:
+        check_labelling(settings)
+    elif not labels.path.is_dir():
+        raise InputError(f"run_dir: {run_dir} holds no labels; run `ehsched label` first")
+    if stages != ("label",):
+        # These bring in torch and Matplotlib, which labelling alone can do without.
+        from ehsched.experiments.evaluate import check_evaluation, evaluate
+        from ehsched.experiments.train import make_course, train, training_origin
+
+        if "label" in stages and settings.labels.parts > 1:
+            raise InputError("labels.parts: only `ehsched label` can be split into parts")
+        folder.refuse_conflict(run_dir / folder.TRAINING, training_origin(labels))
+    if "train" in stages:
+        make_course(labels)
+    if "evaluate" in stages:
+        check_evaluation(settings)
+
+    print(f"Run folder: {run_dir}", file=sys.stderr)
+    if "label" in stages:
+        label(settings, run_dir, command)
+    if "train" in stages:
+        train(settings, run_dir, command)
+    if "evaluate" in stages:
+        scores = evaluate(settings, run_dir, command)
+        title = f"Objective {scores.objective}: means over {len(scores.proven)} test instances"
+        print_table(f"{title}, rates in bits/Hz", *scores.rows())
+        print(tensorboard_command(run_dir / folder.TENSORBOARD))

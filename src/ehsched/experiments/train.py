@@ -1,0 +1,136 @@
+"""The training loop: two stages, selection by validation, and an exact resume."""
+
+import math
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch.utils.tensorboard import SummaryWriter
+
+from ehsched.experiments import folder
+from ehsched.experiments.console import progress
+from ehsched.experiments.label import Labels
+from ehsched.experiments.offline_course import OfflineCourse
+from ehsched.experiments.settings import RunSettings, TrainerSettings
+from ehsched.experiments.training_state import TrainingState
+from ehsched.learning.checkpoint import Checkpoint
+from ehsched.model.errors import InputError, SolverError
+from ehsched.scenarios.network import SPLITS
+
+_WARM_UP_SHARE, _FINAL_RATE_SHARE = 0.03, 0.02
+_LARGEST_GRADIENT_NORM = 1.0
+
+
+def training_origin(labels: Labels) -> dict[str, Any]:
+    """All that a checkpoint depends on."""
+    settings = labels.settings
+    return {
+        **labels.origin,
+        "labels": settings.labels.model_dump(include={"train", "validation"}),
+        "model": settings.model.model_dump(mode="json"),
+        "trainer": settings.trainer.model_dump(mode="json", exclude={"device"}),
+    }
+
+
+def make_course(labels: Labels) -> OfflineCourse:
+    """The network and its lessons. Refuses settings that cannot be trained with."""
+    settings, trainer = labels.settings, labels.settings.trainer
+    if not settings.labels.validation:
+        raise InputError("labels.validation: training needs at least 1, to choose the weights")
+    if trainer.supervised_steps and not settings.labels.train:
+        raise InputError("labels.train: is 0, so set trainer.supervised_steps=0 too")
+    try:
+        torch.zeros(1, device=trainer.device).cpu()
+    except (RuntimeError, AssertionError, ImportError):
+        raise InputError(f"trainer.device: torch has no device {trainer.device!r} here") from None
+    return OfflineCourse(labels)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """The networks are too small to gain from threads, and sums must not depend on their number."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+def train(settings: RunSettings, run_dir: Path, command: str = "") -> None:
+    """Write the checkpoint. Each step's data depends on the seed and the step's number alone."""
+    labels, trainer = Labels(settings, run_dir), settings.trainer
+    course, work = make_course(labels), run_dir / folder.TRAINING
+    course.read_labels()
+    network = course.network.to(trainer.device)
+    state = TrainingState(network, torch.optim.Adam(network.parameters()))
+    total = trainer.supervised_steps + trainer.finetune_steps
+    with folder.locked(work), one_thread():
+        folder.claim(work, training_origin(labels))
+        folder.write_record(run_dir, "train", settings.stored(), command)
+        state.restore(work / "state.safetensors")
+        events = run_dir / folder.TENSORBOARD / "training"
+        shutil.rmtree(events, ignore_errors=True)
+        with SummaryWriter(str(events)) as writer, progress("train", total, state.step) as advance:
+            if not state.curves:
+                state.note(course.validation_gap())
+            for point in state.curves:
+                _write_point(writer, point)
+            while state.step < total:
+                end = trainer.supervised_steps if state.step < trainer.supervised_steps else total
+                stage = "supervised" if state.step < trainer.supervised_steps else "finetune"
+                losses = []
+                for _ in range(min(trainer.validate_every, end - state.step)):
+                    losses.append(_step(state, course, settings))
+                    advance(1)
+                state.note(course.validation_gap(), **{f"{stage}_loss": float(np.mean(losses))})
+                state.save(work / "state.safetensors")
+                _write_point(writer, state.curves[-1])
+        network.load_state_dict(state.best)
+        provenance = {
+            "command": command,
+            "config": training_origin(labels),
+            "step": state.best_step,
+            "validation_gap": state.best_score,
+            "versions": folder.versions(),
+        }
+        checkpoint = Checkpoint(course.network, settings.objective.name, provenance)
+        checkpoint.save(run_dir / folder.CHECKPOINT)
+
+
+def _step(state: TrainingState, course: OfflineCourse, settings: RunSettings) -> float:
+    trainer = settings.trainer
+    if state.step == trainer.supervised_steps:
+        state.optimizer.state.clear()  # the moments of one loss mean nothing for the next
+    for group in state.optimizer.param_groups:
+        group["lr"] = _learning_rate(trainer, state.step)
+    stream = np.random.SeedSequence(settings.seed, spawn_key=(len(SPLITS), state.step))
+    supervised = state.step < trainer.supervised_steps
+    lesson = course.supervised_loss if supervised else course.finetune_loss
+    loss = lesson(np.random.default_rng(stream))
+    state.optimizer.zero_grad()
+    loss.backward()
+    norm = torch.nn.utils.clip_grad_norm_(state.network.parameters(), _LARGEST_GRADIENT_NORM)
+    if not norm.isfinite():
+        raise SolverError(f"training diverged at step {state.step}; lower the learning rate")
+    state.optimizer.step()
+    state.step += 1
+    return loss.item()
+
+
+def _learning_rate(trainer: TrainerSettings, step: int) -> float:
+    """In each stage, a short rise and then a cosine fall."""
+    peak, steps = trainer.learning_rate, trainer.supervised_steps
+    if step >= steps:
+        peak, step, steps = trainer.finetune_learning_rate, step - steps, trainer.finetune_steps
+    rise = min((step + 1) / (_WARM_UP_SHARE * steps), 1.0)
+    return peak * rise * max(0.5 + 0.5 * math.cos(math.pi * step / steps), _FINAL_RATE_SHARE)
+
+
+def _write_point(writer: SummaryWriter, point: dict[str, float]) -> None:
+    for name in point.keys() - {"step"}:
+        writer.add_scalar(f"training/{name}", point[name], point["step"])

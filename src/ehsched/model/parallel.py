@@ -1,0 +1,48 @@
+"""Run a function over many items in worker processes, in order."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+from ehsched.model import checks
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+_PARENT_CHECK_SECONDS = 0.5
+
+
+def _end_with_parent(parent: int) -> None:
+    """A worker would otherwise outlive a killed job by minutes."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_PARENT_CHECK_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def worker_count(workers: int | None) -> int:
+    """None means every core that this process may use."""
+    from joblib import cpu_count  # slow to import
+
+    return cpu_count() if workers is None else checks.whole("workers", workers, least=1)
+
+
+def parallel_map(
+    function: Callable[[_Item], _Result], items: Sequence[_Item], workers: int | None
+) -> Iterator[_Result]:
+    """Yield the results as they are ready. Each worker gets one thread."""
+    from joblib import Parallel, delayed, parallel_config
+
+    count = worker_count(workers)
+    if count == 1 or len(items) < 2:
+        yield from map(function, items)
+        return
+    with parallel_config(
+        "loky", inner_max_num_threads=1, initializer=_end_with_parent, initargs=(os.getpid(),)
+    ):
+        pool = Parallel(count, return_as="generator", max_nbytes=None)
+    yield from pool(delayed(function)(item) for item in items)

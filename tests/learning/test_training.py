@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+from ehsched import solve, solve_batch
+from ehsched.experiments.label import label
+from ehsched.experiments.settings import RunSettings
+from ehsched.experiments.train import train
+from ehsched.model.settings import parse
+
+from support import paper
+
+UNSEEN = [paper(2, 8, index) for index in range(96)]
+# Far below an untrained network's gap, and above that of a short training.
+LIMIT = {"sum": 0.008, "min": 0.06}
+
+
+def gap_after(folder, objective, **trainer):
+    config = {
+        "workers": 1,
+        "scenario": {"name": "paper"},
+        "objective": {"name": objective},
+        "solver": {"method": "enumerate"},
+        "labels": {"train": 256, "validation": 64, "test": 0},
+        "model": {"layers": 5, "width": 16},
+        "trainer": {"batch_size": 32, "learning_rate": 0.01, **trainer},
+    }
+    settings = parse(RunSettings, config)
+    label(settings, folder)
+    train(settings, folder)
+    learned = solve_batch(UNSEEN, objective, "learned", checkpoint=folder, polish=False, workers=1)
+    exact = [solve(instance, objective, "enumerate").value for instance in UNSEEN]
+    return np.mean(1 - np.array([each.value for each in learned]) / exact)
+
+
+@pytest.mark.parametrize("objective", LIMIT)
+def test_labels_bring_the_network_close_to_exact(tmp_path, objective):
+    assert gap_after(tmp_path, objective, supervised_steps=150) < LIMIT[objective]
+
+
+@pytest.mark.parametrize("objective", LIMIT)
+def test_an_untrained_network_fails_the_same_limit(tmp_path, objective):
+    assert gap_after(tmp_path, objective, supervised_steps=0) > 3 * LIMIT[objective]

@@ -1,0 +1,53 @@
+"""The package as others get it, installed away from the checkout."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from support import ROOT
+
+PARTS = ("src", "conf", "pyproject.toml", "README.md", ".gitignore")
+
+
+def call(*words, **options):
+    result = subprocess.run(list(map(str, words)), capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_run_works_once_installed(route, tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    source.mkdir()
+    for part in PARTS:
+        if (ROOT / part).is_dir():
+            shutil.copytree(
+                ROOT / part, source / part, ignore=shutil.ignore_patterns("__pycache__")
+            )
+        else:
+            shutil.copy(ROOT / part, source)
+    if route == "wheel":
+        # With no flags, build makes the sdist and then the wheel from it.
+        call(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, source)
+        (package,) = tmp_path.glob("*.whl")
+    else:
+        git = ("git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@localhost")
+        for words in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "test"]):
+            call(*git, *words)
+        package = f"git+{source.as_uri()}"
+    flags = ("--no-deps", "--no-index", "--no-build-isolation", "--target", site)
+    call(sys.executable, "-m", "pip", "install", *flags, package)
+    shutil.rmtree(source)
+
+    options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
+    where = call(sys.executable, "-c", "import ehsched.cli; print(ehsched.cli.CONF)", **options)
+    assert where.strip() == str(site / "ehsched" / "conf")
+    options["env"]["NUMBA_DISABLE_JIT"] = "1"  # this run is shorter than the compilation
+    tiny = ("labels.train=2", "labels.validation=2", "labels.test=2", "trainer.supervised_steps=2")
+    call(site / "bin" / "ehsched", "run", "experiment=smoke", *tiny, "workers=1", **options)
+    (metrics,) = tmp_path.glob("outputs/*/metrics.json")
+    assert json.loads(metrics.read_text())["proven_optimal"] == 2

@@ -1,0 +1,59 @@
+"""What must hold for every method on every network."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ehsched import METHODS, Schedule, replay, solve
+from ehsched.learning.checkpoint import Checkpoint
+from ehsched.learning.network import SchedulerNetwork
+from ehsched.learning.settings import NetworkSettings
+
+from support import OBJECTIVES, instances, relabelled
+
+objectives = st.sampled_from(OBJECTIVES)
+EXACT = [name for name, row in METHODS.items() if row.exact]
+WHOLE_SLOTS = [name for name in METHODS if not name.startswith("myopic")]
+UNTRAINED = SchedulerNetwork(NetworkSettings())
+
+
+def networks_for(method):
+    return instances(batteries="capacity" in METHODS[method].handles)
+
+
+@pytest.mark.parametrize("method", WHOLE_SLOTS)
+@given(data=st.data(), objective=objectives)
+def test_results_replay_and_their_bounds_hold(method, data, objective):
+    instance = data.draw(networks_for(method))
+    options = {"checkpoint": Checkpoint(UNTRAINED, objective)} if method == "learned" else {}
+    solution = solve(instance, objective, method, **options)
+    rates = replay(instance, Schedule(solution.owner, solution.power)).rates
+    optimum = solve(instance, objective, "enumerate").value
+    assert solution.value == pytest.approx(rates.sum() if objective == "sum" else rates.min())
+    assert solution.value <= optimum * (1 + 1e-9)
+    assert solution.bound >= optimum * (1 - 1e-7)
+    assert (solution.status == "optimal") == (solution.gap <= 1e-6)
+    assert solution.status == "optimal" or method not in EXACT
+
+
+@pytest.mark.parametrize("method", ["gbd", "enumerate", "myopic-half-duplex"])
+@given(data=st.data(), objective=objectives)
+def test_relabelling_users_changes_nothing(method, data, objective):
+    instance = data.draw(networks_for(method))
+    order = data.draw(st.permutations(range(instance.users)))
+    value = solve(relabelled(instance, order), objective, method).value
+    assert value == pytest.approx(solve(instance, objective, method).value, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["gbd", "enumerate", "myopic-half-duplex", "myopic-full-duplex"])
+@given(data=st.data(), objective=objectives, factor=st.sampled_from([1e-12, 3e-4, 7e8]))
+def test_scaling_gain_and_noise_together_changes_nothing(method, data, objective, factor):
+    instance = data.draw(networks_for(method))
+    scaled = instance.replace(
+        gain=instance.gain * factor,
+        noise_power=instance.noise_power * factor,
+        csi_error=instance.csi_error * np.sqrt(factor),
+    )
+    value = solve(scaled, objective, method).value
+    assert value == pytest.approx(solve(instance, objective, method).value, rel=1e-6)
