@@ -37,7 +37,7 @@ def test_results_replay_and_their_bounds_hold(method, data, objective):
     assert solution.status == "optimal" or method not in EXACT
 
 
-@pytest.mark.parametrize("method", ["gbd", "enumerate", "myopic-half-duplex"])
+@pytest.mark.parametrize("method", ["gbd", "gbd-tree", "enumerate", "myopic-half-duplex"])
 @given(data=st.data(), objective=objectives)
 def test_relabelling_users_changes_nothing(method, data, objective):
     instance = data.draw(networks_for(method))
@@ -46,7 +46,9 @@ def test_relabelling_users_changes_nothing(method, data, objective):
     assert value == pytest.approx(solve(instance, objective, method).value, rel=1e-6)
 
 
-@pytest.mark.parametrize("method", ["gbd", "enumerate", "myopic-half-duplex", "myopic-full-duplex"])
+@pytest.mark.parametrize(
+    "method", ["gbd", "gbd-tree", "enumerate", "myopic-half-duplex", "myopic-full-duplex"]
+)
 @given(data=st.data(), objective=objectives, factor=st.sampled_from([1e-12, 3e-4, 7e8]))
 def test_scaling_gain_and_noise_together_changes_nothing(method, data, objective, factor):
     instance = data.draw(networks_for(method))

@@ -47,21 +47,24 @@ def _row(target: str, handles: str, **traits: Any) -> Method:
     return Method(target, frozenset(handles.split()), **traits)
 
 
+_EXACT = "weights capacity max_waste time_limit"
 _DECODED = "capacity time_limit polish candidates restarts seed"
 
 METHODS: Mapping[str, Method] = MappingProxyType(
     {
-        "gbd": _row("exact.gbd:solve_gbd", "weights capacity time_limit gap start", exact=True),
-        "enumerate": _row(
-            "exact.enumeration:solve_enumerate", "weights capacity time_limit", exact=True
-        ),
+        "gbd": _row("exact.gbd:solve_gbd", f"{_EXACT} gap start", exact=True),
+        "gbd-tree": _row("exact.tree:solve_tree", f"{_EXACT} gap start", exact=True),
+        "gbd-paper": _row("exact.paper_gbd:solve_paper_gbd", "weights time_limit gap", exact=True),
+        "minlp": _row("exact.minlp:solve_minlp", f"{_EXACT} gap", exact=True),
+        "enumerate": _row("exact.enumeration:solve_enumerate", _EXACT, exact=True),
+        "relax-round": _row("heuristics.relax_round:solve_relax_round", "weights time_limit"),
         "price": _row("heuristics.price:solve_price", f"weights steps {_DECODED}"),
         "learned": _row("learning.scheduler:solve_learned", f"checkpoint {_DECODED}"),
         "myopic-half-duplex": _row("heuristics.myopic:solve_half_duplex", "weights", causal=True),
         "myopic-full-duplex": _row("heuristics.myopic:solve_full_duplex", "weights", causal=True),
     }
 )
-DEFAULT_METHOD = "gbd"
+DEFAULT_METHOD = "gbd-tree"
 
 
 def _checked_by_method(name: str, value: Any) -> Any:
@@ -123,11 +126,10 @@ def prepare(
         raise InputError(f"instance: must be an Instance, got {type(instance).__name__}")
     goal = Objective.of(objective, instance.users, weights)
     method = DEFAULT_METHOD if method is None else method
-    finite = np.isfinite(instance.capacity)
     features = {
         "weights": weights is not None,
-        "max_waste": (finite & np.isfinite(instance.max_waste)).any(),
-        "capacity": finite.any(),
+        "max_waste": instance.limits_waste,
+        "capacity": np.isfinite(instance.capacity).any(),
     }
     options = checked_options(method, options)
     for feature in (name for name, present in features.items() if present):

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ehsched.heuristics.price import solve_price
+from ehsched.exact.logic import NO_SCHEDULE
+from ehsched.exact.search import stopgap
 from ehsched.model.arrays import Floats, Ints
 from ehsched.model.compiled import kernel
 from ehsched.model.deadline import Deadline
@@ -17,6 +18,7 @@ from ehsched.model.objective import Objective
 from ehsched.model.schedule import IDLE, Proposal
 from ehsched.power.allocation import powered, value_of
 from ehsched.power.problem import Problem, make_problem
+from ehsched.power.waste import WasteLimit, least_waste
 from ehsched.power.waterfill import fill, workspace
 
 # Sets of slots handled between two looks at the clock.
@@ -31,17 +33,18 @@ def solve_enumerate(
     instance: Instance, objective: Objective, *, time_limit: float | None = None
 ) -> Proposal:
     """The optimum; or, if time runs out, a quick schedule and bound from `price`."""
-    problem = make_problem(instance, objective)
+    problem, limit = make_problem(instance, objective), WasteLimit.of(instance)
     try:
-        owner = _best_owner(problem, Deadline(time_limit))
+        owner = _best_owner(problem, limit, Deadline(time_limit))
     except _OutOfTimeError:
-        quick = solve_price(instance, objective)
-        return Proposal(quick.schedule, quick.bound, timed_out=True)
+        return stopgap(instance, objective)
+    if limit is not None and limit.offenders(owner):
+        return Proposal(None, message=NO_SCHEDULE)
     bound = value_of(problem, owner) * problem.bits_per_nat
     return Proposal(powered(instance, problem, owner), bound)
 
 
-def _best_owner(problem: Problem, deadline: Deadline) -> Ints:
+def _best_owner(problem: Problem, limit: WasteLimit | None, deadline: Deadline) -> Ints:
     users, slots = problem.snr.shape
     holders = [*range(users), *[IDLE] * problem.allow_idle]
     owner = np.zeros(slots, np.int64)
@@ -59,6 +62,8 @@ def _best_owner(problem: Problem, deadline: Deadline) -> Ints:
     for user in range(users):
         for piece in pieces():
             _tabulate(problem, user, piece.start, piece.stop, alone[user])
+            if limit is not None:
+                _strike_wasteful(limit, user, piece.start, piece.stop, alone[user])
     together = [alone[0]]
     for table in alone[1:-1]:
         joined = np.empty(2**slots)
@@ -91,6 +96,17 @@ def _tabulate(problem: Problem, user: int, first: int, last: int, table: Floats)
             if energy[slot] > 0:
                 nats += np.log1p(snr[slot] * energy[slot])
         table[owned] = problem.weights[user] * nats
+
+
+@kernel
+def _strike_wasteful(limit: WasteLimit, user: int, first: int, last: int, table: Floats) -> None:
+    slots = limit.harvest.shape[1]
+    sends, scratch = np.empty(slots), np.empty(slots)
+    for owned in range(first, last):
+        for slot in range(slots):
+            sends[slot] = (owned >> slot) & 1
+        if least_waste(limit, user, sends, scratch) > limit.allowed[user]:
+            table[owned] = -np.inf
 
 
 @kernel

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pyscipopt as scip
 
 from ehsched.exact.convex_primal import dual_prices
 from ehsched.exact.master import Master
@@ -16,7 +15,7 @@ from ehsched.model.objective import Objective
 from ehsched.model.schedule import Proposal
 from ehsched.model.solution import OPTIMALITY_GAP
 from ehsched.power.allocation import rates_of, shares_of
-from ehsched.power.prices import Cuts, cut_values, cuts_at, price_cuts
+from ehsched.power.prices import cut_values, cuts_at, price_cuts
 
 # The master's best schedules that go through the layer together in each iteration.
 _BATCH = 4
@@ -39,7 +38,7 @@ def solve_gbd(
 def _alternate(search: Search) -> None:
     with master_model("gbd") as model:
         master = Master(model, search)
-        _add_cuts(master, master.seed)
+        master.add(master.rows(master.seed))
         pending, seen = [search.owner], set[bytes]()
         while not (search.is_closed or master.is_outgrown or search.deadline.passed):
             _cut_off(master, pending)
@@ -60,7 +59,9 @@ def _propose(master: Master) -> list[Ints]:
     model.setObjlimit(cutoff)
     finished = optimize(model, search.deadline)
     found = [solution for solution in model.getSols() if model.getSolObjVal(solution) > cutoff]
-    owners = [master.owner([each[var] for var in master.binaries]) for each in found[:_BATCH]]
+    owners = [
+        master.owner(np.array([each[var] for var in master.variables])) for each in found[:_BATCH]
+    ]
     if finished and not found:
         master.report_exhausted()
     else:
@@ -78,20 +79,13 @@ def _cut_off(master: Master, owners: list[Ints]) -> None:
     except SolverError:
         prices = np.zeros_like(shares)  # still valid, and the residual below sends for better
     for owner, share, price in zip(owners, shares, prices, strict=True):
+        master.add(master.feasibility_rows(owner))
         cuts = price_cuts(problem, price)
-        _add_cuts(master, cuts)
+        master.add(master.rows(cuts))
         counts["dual_cuts"] += len(share)
         # The layer reports no status, so its residual against water-filling is the check.
         rates = rates_of(problem, owner)
         residual = problem.weights * (cut_values(cuts, share) - rates)
         if residual.sum() > _TIGHT * master.search.value:
-            _add_cuts(master, cuts_at(problem, share, False))
+            master.add(master.rows(cuts_at(problem, share, False)))
             counts["polished_cuts"] += len(share)
-
-
-def _add_cuts(master: Master, cuts: Cuts) -> None:
-    rows = master.rows(cuts)
-    for user, rate in enumerate(master.rates):
-        coefficients, side = master.terms(user, *rows)
-        terms = zip(coefficients, master.columns[user], strict=True)
-        master.model.addCons(rate + scip.quicksum(c * master.binaries[i] for c, i in terms) <= side)

@@ -1,24 +1,34 @@
 """The Benders master: who owns each slot, and one rate variable a user, limited by cuts."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyscipopt as scip
 
+from ehsched.exact.master_rows import TOP, Layout, cut_rows, probe_point, shares_at
 from ehsched.exact.search import Search
-from ehsched.heuristics.rounding import largest_share
 from ehsched.model.arrays import Bools, Floats, Ints
-from ehsched.model.compiled import kernel
 from ehsched.power.prices import Cuts, price_cuts
 
-# The master's objective runs up to this whatever the SNR, so SCIP's absolute tolerances of 1e-7
-# always mean the same small share of it.
-TOP = 100.0
 # The master looks no further than this many times the best value so far. A search that gets there
 # starts a new master, so a loose bound never squeezes the real values into SCIP's tolerances.
 _WIDEST_RANGE = 4.0
-# SCIP drops coefficients below 1e-9. Smaller ones than this go into the constant, which is safe.
-_SMALLEST_COEFFICIENT = 2e-9
+
+
+class Row(NamedTuple):
+    """Σ coefficient·variables[column] ≤ side."""
+
+    columns: list[int]
+    coefficients: list[float]
+    side: float
+
+
+class Probe(NamedTuple):
+    """The schedule nearest to an LP point, its value in nats, and rows that cut the point off."""
+
+    owner: Ints
+    value: float
+    rows: list[Row]
 
 
 class Master:
@@ -28,9 +38,7 @@ class Master:
     gets one binary for both.
 
     Attributes:
-        binaries: the binary variables.
-        rates: (K,) the rate variables; for max-min, the same one K times.
-        columns: for each user, the indices of the binaries that its cuts involve.
+        variables: the `binaries`, then the rates; max-min has one rate for all users.
         scale: master units per nat.
         limit: the value in nats at which the master's objective is cut off.
     """
@@ -40,57 +48,89 @@ class Master:
         problem, users = search.problem, search.instance.users
         self.limit = min(search.bound, _WIDEST_RANGE * search.cutoff)
         self.scale = TOP / self.limit
-        self._user_scale = problem.weights * self.scale
         self.seed = price_cuts(problem, search.relaxation.price)
 
         possible = _possible_owners(search, self.seed)
         choices = possible.sum(axis=0)
-        # share = offset + sign·binary[column] for every (user or idle, slot).
         mirrored = possible & (choices == 2) & (possible.cumsum(axis=0) == 2)
         own = possible & (choices > 1) & ~mirrored
-        self._sign = own.astype(float) - mirrored
-        self._offset = (mirrored | (possible & (choices == 1))).astype(float)
         column = np.where(own, own.cumsum().reshape(own.shape) - 1, 0)
-        self._column = np.where(mirrored, column.sum(axis=0), column)
-        self._open = self._sign != 0
-        self.columns = [self._column[user, self._open[user]].tolist() for user in range(users)]
-
         self.binaries = [model.addVar(vtype="B") for _ in range(own.sum())]
-        for slot in np.flatnonzero(choices > 2):
-            rivals = self._column[own[:, slot], slot]
-            model.addCons(scip.quicksum(self.binaries[index] for index in rivals) == 1)
         rates = [model.addVar(ub=TOP, obj=1.0) for _ in range(1 if problem.is_min else users)]
-        self.rates = rates * users if problem.is_min else rates
+        self.variables = self.binaries + rates
+        self._layout = layout = Layout(
+            column=np.where(mirrored, column.sum(axis=0), column),
+            sign=own.astype(float) - mirrored,
+            offset=(mirrored | (possible & (choices == 1))).astype(float),
+            rate_column=len(self.binaries) + np.arange(users) % len(rates),
+            scale=problem.weights * self.scale,
+        )
+        self._columns = [
+            [*layout.column[user, layout.sign[user] != 0].tolist(), rate]
+            for user, rate in enumerate(layout.rate_column.tolist())
+        ]
+        for slot in np.flatnonzero(choices > 2):
+            rivals = column[own[:, slot], slot].tolist()
+            model.addCons(scip.quicksum(self.binaries[index] for index in rivals) == 1)
         model.setMaximize()
         if problem.is_min:
             self._add_slot_counts()
 
     def _add_slot_counts(self) -> None:
         """Max-min relaxations balance users with parts of slots; branching on counts ends that."""
-        for user, columns in enumerate(self.columns):
-            if len(columns) > 2:
-                signs = self._sign[user, self._open[user]].tolist()
-                terms = (sign * self.binaries[i] for sign, i in zip(signs, columns, strict=True))
+        for columns, signs in zip(self._columns, self._layout.sign, strict=False):
+            if len(columns) > 3:
+                signs = signs[signs != 0].tolist()
                 count = self.model.addVar(vtype="I", lb=-signs.count(-1), ub=signs.count(1))
-                self.model.addCons(scip.quicksum(terms) == count)
+                self.model.addCons(self._sum(columns[:-1], signs) == count)
                 self.model.chgVarBranchPriority(count, 1)
 
-    def shares(self, values: list[float]) -> Floats:
-        """(K, M) shares from the binaries' values, with one more row where idling is allowed."""
-        return _shares(np.array([*values, 0.0]), self._column, self._sign, self._offset)
+    def _sum(self, columns: list[int], coefficients: list[float]) -> Any:
+        terms = zip(coefficients, columns, strict=True)
+        return scip.quicksum(factor * self.variables[column] for factor, column in terms)
 
-    def owner(self, values: list[float]) -> Ints:
-        """(M,) owners from whole values of the binaries."""
-        return largest_share(self.shares(values), len(self.rates))
+    def add(self, rows: list[Row]) -> None:
+        """Add rows as constraints, between two solves."""
+        for columns, coefficients, side in rows:
+            self.model.addCons(self._sum(columns, coefficients) <= side)
 
-    def rows(self, cuts: Cuts) -> tuple[Floats, Floats]:
-        """(K, M) slopes and (K,) constants: rate ≤ constant + Σ slope·share over open slots."""
-        return _rows(cuts, self._user_scale, self._open, self._offset)
+    def owner(self, point: Floats) -> Ints:
+        """(M,) owners from values of the variables."""
+        return shares_at(self._layout, point)[1]
 
-    def terms(self, user: int, slopes: Floats, constants: Floats) -> tuple[list[float], float]:
-        """One user's row as rate + Σ coefficient·binary ≤ side, over `columns[user]`."""
-        coefficients, side = _terms(slopes, constants, self._sign, self._offset, user)
-        return coefficients.tolist(), side
+    def rows(self, cuts: Cuts) -> list[Row]:
+        return self._listed(*cut_rows(self._layout, cuts))
+
+    def probe(self, point: Floats, least_progress: float) -> Probe:
+        cutoff = self.search.cutoff * self.scale
+        found = probe_point(self.search.problem, self._layout, point, cutoff, least_progress)
+        return Probe(*found[:2], self._listed(*found[2:]))
+
+    def _listed(self, coefficients: Floats, sides: Floats) -> list[Row]:
+        return [
+            Row(columns, coefficients[user, : len(columns)].tolist(), side)
+            for user, (columns, side) in enumerate(zip(self._columns, sides.tolist(), strict=True))
+            if side < np.inf
+        ]
+
+    def feasibility_rows(self, owner: Ints) -> list[Row]:
+        """Rows against a schedule that breaks the waste limit; none if it does not."""
+        limit, layout, rows = self.search.waste_limit, self._layout, []
+        if limit is not None:
+            for user in limit.offenders(owner):
+                sign, offset = layout.sign[user], layout.offset[user]
+                for factors, least in limit.cuts(user, owner):
+                    coefficients = (-factors * sign)[sign != 0].tolist()
+                    rows.append(
+                        Row(self._columns[user][:-1], coefficients, factors @ offset - least)
+                    )
+            self.search.counts["feasibility_cuts"] += len(rows)
+        return rows
+
+    def exclusion(self, point: Floats) -> Row:
+        """The row that only this schedule breaks."""
+        chosen = point[: len(self.binaries)] > 0.5
+        return Row(list(range(len(chosen))), (2.0 * chosen - 1).tolist(), chosen.sum() - 1.0)
 
     def report(self, bound: float) -> None:
         """Pass on the master's bound, unless it only says that the objective was cut off."""
@@ -114,51 +154,3 @@ def _possible_owners(search: Search, seed: Cuts) -> Bools:
     if search.problem.allow_idle:
         gains = np.vstack([gains, np.zeros(gains.shape[1])])
     return gains.max(axis=0) - gains <= search.relaxation.bound - search.value
-
-
-@kernel
-def _shares(values: Floats, column: Ints, sign: Floats, offset: Floats) -> Floats:
-    shares = np.empty(sign.shape)
-    for row in range(sign.shape[0]):
-        for slot in range(sign.shape[1]):
-            share = offset[row, slot] + sign[row, slot] * values[column[row, slot]]
-            shares[row, slot] = min(share, 1.0) if share > 1e-9 else 0.0
-    return shares
-
-
-@kernel
-def _rows(cuts: Cuts, scale: Floats, is_open: Bools, offset: Floats) -> tuple[Floats, Floats]:
-    """Scale the cuts, and shorten every slope that alone would lift its cut past TOP."""
-    base, send, keep = cuts
-    users, slots = send.shape
-    slopes, constants = np.zeros((users, slots)), np.empty(users)
-    for user in range(users):
-        least = base[user]
-        for slot in range(slots):
-            if is_open[user, slot]:
-                least += min(send[user, slot], keep[user, slot])
-            else:
-                least += send[user, slot] if offset[user, slot] else keep[user, slot]
-        constants[user] = least = min(least * scale[user], TOP)
-        for slot in range(slots):
-            if is_open[user, slot]:
-                slope = (send[user, slot] - keep[user, slot]) * scale[user]
-                size = min(abs(slope), TOP - least)
-                if size >= _SMALLEST_COEFFICIENT:
-                    slopes[user, slot] = size if slope > 0 else -size
-                if slope < 0 or size < _SMALLEST_COEFFICIENT:
-                    constants[user] += size
-    return slopes, constants
-
-
-@kernel
-def _terms(
-    slopes: Floats, constants: Floats, sign: Floats, offset: Floats, user: int
-) -> tuple[Floats, float]:
-    coefficients, count, side = np.empty(sign.shape[1]), 0, constants[user]
-    for slot in range(sign.shape[1]):
-        if sign[user, slot] != 0:
-            coefficients[count] = -slopes[user, slot] * sign[user, slot]
-            side += slopes[user, slot] * offset[user, slot]
-            count += 1
-    return coefficients[:count], side

@@ -10,6 +10,8 @@ _FILL_COST = 30
 _MOST_WORK, _MOST_SLOTS = 4e10, 24
 # User-slot pairs above which no proof of optimality can be expected.
 _MOST_PAIRS = 2048
+# `gbd-paper` solves a growing master for most schedules.
+_MOST_SCHEDULES = 4096
 
 
 def can_enumerate(users: int, slots: int, allow_idle: bool = False) -> bool:
@@ -36,6 +38,8 @@ def check_reach(
     holders = instance.users + instance.allow_idle
     if time_limit is not None or (gap or 0.0) > OPTIMALITY_GAP or holders == 1:
         return
+    if method == "gbd-paper" and holders**instance.slots > _MOST_SCHEDULES:
+        raise UnsupportedError(f"{cause}; use gbd-tree, or give a time_limit")
     if instance.gain.size > _MOST_PAIRS:
         raise UnsupportedError(
             f"{cause}; use price for a certified schedule, or give a time_limit or a gap"

@@ -1,14 +1,19 @@
 """Quiet SCIP models for Benders masters, reused because a new one costs more than a small solve."""
 
 import threading
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pyscipopt as scip
 
+from ehsched.model.arrays import Ints
 from ehsched.model.deadline import Deadline
 from ehsched.model.errors import SolverError
+from ehsched.model.schedule import IDLE
+from ehsched.power.problem import Problem
 
 _NO_TIME_LIMIT = 1e20
 _FINISHED = ("optimal", "infeasible", "gaplimit")
@@ -20,6 +25,22 @@ def new_model() -> Any:
     model = scip.Model()
     model.hideOutput()
     return model
+
+
+def add_owners(model: Any, problem: Problem) -> list[list[Any]]:
+    """(K, M) binaries w, with one owner a slot, or at most one where slots may be idle."""
+    owns = [[model.addVar(vtype="B") for _ in row] for row in problem.snr]
+    for column in zip(*owns, strict=True):
+        senders = scip.quicksum(column)
+        model.addCons(senders <= 1 if problem.allow_idle else senders == 1)
+    return owns
+
+
+def best_owner(model: Any, owns: list[list[Any]]) -> Ints:
+    """(M,) the owners in the model's best solution."""
+    best = model.getBestSol()
+    shares = np.array([[best[owned] for owned in row] for row in owns])
+    return np.where(shares.max(axis=0) > 0.5, shares.argmax(axis=0), IDLE)
 
 
 def _new_master() -> Any:
@@ -41,15 +62,23 @@ def _new_master() -> Any:
     return model
 
 
+class _Keeper:
+    """Frees its model in good time: SCIP calls Python plugins even while it is being freed."""
+
+    def __init__(self) -> None:
+        self.model = _new_master()
+        weakref.finalize(self, self.model.free)
+
+
 @contextmanager
 def master_model(purpose: str) -> Iterator[Any]:
     """An empty model. Each thread keeps one for each purpose, with the plugins added to it."""
-    model = vars(_spare).pop(purpose, None) or _new_master()
-    yield model
+    keeper = vars(_spare).pop(purpose, None) or _Keeper()
+    yield keeper.model
     # Not reached after an exception, which may have left the model in any state.
-    model.freeProb()
-    model.createProbBasic()
-    vars(_spare)[purpose] = model
+    keeper.model.freeProb()
+    keeper.model.createProbBasic()
+    vars(_spare)[purpose] = keeper
 
 
 def optimize(model: Any, deadline: Deadline) -> bool:

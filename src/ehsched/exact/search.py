@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from ehsched.exact.positive import positive_schedule
+from ehsched.exact.logic import NO_SCHEDULE, NONE_IN_TIME, any_schedule
 from ehsched.heuristics.decoding import Budget, decode
 from ehsched.heuristics.local_search import Guide, improve
+from ehsched.heuristics.price import solve_price
 from ehsched.model.arrays import Ints
 from ehsched.model.deadline import Deadline
 from ehsched.model.instance import Instance
@@ -15,6 +16,7 @@ from ehsched.model.schedule import Proposal, checked_owner
 from ehsched.power.allocation import powered, value_of
 from ehsched.power.problem import make_problem
 from ehsched.power.relaxation import relax
+from ehsched.power.waste import WasteLimit
 
 # The seed need only be good: the search corrects both its bound and its schedule.
 _SEED_STEPS, _SEED_BUDGET = 32, Budget(candidates=8, searches=2)
@@ -22,6 +24,20 @@ _SEED_STEPS, _SEED_BUDGET = 32, Budget(candidates=8, searches=2)
 _GAP_USED = 0.9
 # SCIP's tolerances cannot tell schedules apart below this.
 _SMALLEST_GAP = 2e-8
+
+
+def kept_gap(gap: float) -> float:
+    """The relative gap that a search works to, for the one that was asked for."""
+    return max(gap * _GAP_USED, _SMALLEST_GAP)
+
+
+def stopgap(instance: Instance, objective: Objective) -> Proposal:
+    """A quick schedule and bound from `price`, for a method that ran out of time with neither."""
+    quick: Any = solve_price(instance, objective)
+    limit = WasteLimit.of(instance)
+    if limit is not None and limit.offenders(quick.schedule.owner):
+        return Proposal(None, quick.bound, timed_out=True, message=NONE_IN_TIME)
+    return Proposal(quick.schedule, quick.bound, timed_out=True)
 
 
 class Search:
@@ -42,17 +58,22 @@ class Search:
         self.problem = make_problem(instance, objective)
         self.counts: Counter[str] = Counter()
         self.history: list[tuple[float, float]] = []
-        self._gap = max(gap * _GAP_USED, _SMALLEST_GAP)
+        self._gap = kept_gap(gap)
         self.relaxation = relax(self.problem, _SEED_STEPS, self.deadline.share(0.5))
         self.bound = self.relaxation.bound
         self._guide = Guide(self.relaxation.weights, self.bound)
         self.owner, self.value = decode(
             self.problem, self.relaxation.shares, self._guide, _SEED_BUDGET, self.deadline
         )
+        self.waste_limit = WasteLimit.of(instance)
+        self.has_schedule = self._fits(self.owner)
+        self.value *= self.has_schedule
         if start is not None:
             self._adopt(start)
-        if self.value == 0 < self.bound:
-            self._leave_zero()
+        if not self.has_schedule:
+            self._is_infeasible = self._proves_none(positive=False)
+        if self.has_schedule and self.value == 0 < self.bound and self._proves_none(positive=True):
+            self.bound = 0.0
         self.record()
 
     @property
@@ -81,6 +102,12 @@ class Search:
         """Call `narrow` until the bounds meet or time runs out."""
         while self.value > 0 and not self.is_closed and not self.deadline.passed:
             narrow(self)
+        if not self.has_schedule:
+            if self._is_infeasible:
+                return Proposal(None, message=NO_SCHEDULE)
+            return Proposal(
+                None, self.bound * self.problem.bits_per_nat, True, message=NONE_IN_TIME
+            )
         return Proposal(
             powered(self.instance, self.problem, self.owner),
             bound=self.bound * self.problem.bits_per_nat,
@@ -89,16 +116,22 @@ class Search:
             counts=dict(self.counts),
         )
 
+    def _fits(self, owner: Ints) -> bool:
+        return self.waste_limit is None or not self.waste_limit.offenders(owner)
+
     def _adopt(self, owner: Ints) -> bool:
-        owner, value = improve(self.problem, owner, self._guide, self.deadline)
-        if value <= self.value:
+        """Local search knows no waste limit, so it may leave the feasible schedules."""
+        improved, value = improve(self.problem, owner, self._guide, self.deadline)
+        if not self._fits(improved):
+            improved, value = owner, value_of(self.problem, owner)
+        if (self.has_schedule and value <= self.value) or not self._fits(improved):
             return False
-        self.owner, self.value = owner, value
+        self.owner, self.value, self.has_schedule = improved, value, True
         return True
 
-    def _leave_zero(self) -> None:
-        owner, settled = positive_schedule(self.problem, self.deadline)
+    def _proves_none(self, positive: bool) -> bool:
+        """Adopt a feasible schedule, worth more than 0 if asked, or prove that there is none."""
+        owner, settled = any_schedule(self.problem, self.waste_limit, positive, self.deadline)
         if owner is not None:
             self._adopt(owner)
-        elif settled:
-            self.bound = 0.0
+        return owner is None and settled

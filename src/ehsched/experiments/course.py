@@ -11,7 +11,8 @@ from ehsched.model.errors import InputError
 from ehsched.model.objective import Objective
 from ehsched.power.batch import Batch
 from ehsched.power.problem import make_problem
-from ehsched.scenarios.network import BLOCK, NetworkScenario
+from ehsched.scenarios import Scenario
+from ehsched.scenarios.network import BLOCK
 
 # Shards kept in memory, however many there are.
 _CACHED_SHARDS = 256
@@ -57,9 +58,10 @@ class Course:
             yield Batch.join(batches), np.concatenate(targets)
 
     def fresh(
-        self, scenario: NetworkScenario, generator: np.random.Generator, split: str, count: int
+        self, scenario: Scenario, generator: np.random.Generator, split: str, count: int
     ) -> Batch:
         """New instances of one size, without labels."""
-        instances = [scenario.sample(generator, split) for _ in range(count)]
+        block = scenario.for_block(generator)
+        instances = [block.sample(generator, split) for _ in range(count)]
         goal = Objective.of(self.objective, instances[0].users)
         return Batch.of([make_problem(instance, goal) for instance in instances])

@@ -112,6 +112,11 @@ class Instance:
         return self.gain.shape[1]
 
     @cached_property
+    def limits_waste(self) -> bool:
+        """Whether some user has both a finite battery and a limit on its overflow."""
+        return bool((np.isfinite(self.capacity) & np.isfinite(self.max_waste)).any())
+
+    @cached_property
     def robust_gain(self) -> Floats:
         """(K, M) the worst gain within the error bound, max(|ĝ| − ε, 0)²."""
         return frozen(worst_gain(self.gain, self.csi_error))

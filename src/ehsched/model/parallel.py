@@ -24,6 +24,12 @@ def _end_with_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _call_in(folder: str, function: Callable[[_Item], _Result], item: _Item) -> _Result:
+    """Workers are reused, and the caller may have moved since they started."""
+    os.chdir(folder)
+    return function(item)
+
+
 def worker_count(workers: int | None) -> int:
     """None means every core that this process may use."""
     from joblib import cpu_count  # slow to import
@@ -45,4 +51,4 @@ def parallel_map(
         "loky", inner_max_num_threads=1, initializer=_end_with_parent, initargs=(os.getpid(),)
     ):
         pool = Parallel(count, return_as="generator", max_nbytes=None)
-    yield from pool(delayed(function)(item) for item in items)
+    yield from pool(delayed(_call_in)(os.getcwd(), function, item) for item in items)

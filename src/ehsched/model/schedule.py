@@ -40,7 +40,7 @@ class Proposal:
     """A method's answer. `solve` replays it and derives the value and the status.
 
     Attributes:
-        schedule: None where the method has proved that no schedule is feasible.
+        schedule: None where none is feasible, or time ran out before one was found.
         bound: a proven upper bound on the optimum, in bits/Hz.
         timed_out: whether the time limit cut the method short.
         history: (lower bound, upper bound) after each iteration, in bits/Hz.

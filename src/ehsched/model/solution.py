@@ -28,7 +28,7 @@ class Status(StrEnum):
     FEASIBLE = "feasible"
     """The method ran to its end without such a proof."""
     TIME_LIMIT = "time_limit"
-    """Time ran out. The schedule is the best found and the bound still holds."""
+    """Time ran out. The schedule is the best found, if any, and the bound still holds."""
     INFEASIBLE = "infeasible"
     """No schedule meets the constraints."""
 
@@ -110,7 +110,8 @@ def judge(
     }
     schedule = proposal.schedule
     if schedule is None:
-        return Solution(status=Status.INFEASIBLE, **known)
+        status = Status.TIME_LIMIT if proposal.timed_out else Status.INFEASIBLE
+        return Solution(status=status, bound=proposal.bound, **known)
     outcome = replay(instance, schedule)
     value = objective.value(outcome.rates)
     status = Status.TIME_LIMIT if proposal.timed_out else Status.FEASIBLE

@@ -7,6 +7,7 @@ from ehsched.model.compiled import kernel
 from ehsched.model.instance import Instance
 from ehsched.model.schedule import Schedule
 from ehsched.power.problem import Problem
+from ehsched.power.waste import without_needless_waste
 from ehsched.power.waterfill import fill, workspace
 
 
@@ -82,4 +83,6 @@ def value_of(problem: Problem, owner: Ints) -> float:
 def powered(instance: Instance, problem: Problem, owner: Ints) -> Schedule:
     """The schedule in which every user makes the best use of the slots that it owns."""
     energy, _ = allocate(problem, shares_of(owner, instance.users), False)
+    if instance.limits_waste:
+        energy = without_needless_waste(instance, owner, energy)
     return Schedule(owner.copy(), energy / instance.slot_length)

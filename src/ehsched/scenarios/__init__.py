@@ -4,9 +4,10 @@ from typing import Annotated
 
 from pydantic import Field
 
+from ehsched.scenarios.mixed import MixedScenario
 from ehsched.scenarios.paper import PaperScenario
 from ehsched.scenarios.solar import SolarScenario
 
-Scenario = Annotated[PaperScenario | SolarScenario, Field(discriminator="name")]
+Scenario = Annotated[PaperScenario | SolarScenario | MixedScenario, Field(discriminator="name")]
 
-__all__ = ["PaperScenario", "Scenario", "SolarScenario"]
+__all__ = ["MixedScenario", "PaperScenario", "Scenario", "SolarScenario"]

@@ -11,7 +11,15 @@ from ehsched.model import checks
 from ehsched.model.arrays import Floats
 from ehsched.model.errors import InputError
 from ehsched.model.instance import Instance
-from ehsched.model.settings import Count, Decibels, NonNegative, Positive, Settings, watts_from_dbm
+from ehsched.model.settings import (
+    Count,
+    Decibels,
+    NonNegative,
+    Positive,
+    Settings,
+    parse,
+    watts_from_dbm,
+)
 
 SPLITS = ("train", "validation", "test")
 # Draws come in blocks of this many that share one size, so that a block can be stacked.
@@ -64,6 +72,14 @@ class NetworkScenario(Settings):
     def fingerprint(self) -> dict[str, Any]:
         """All that the draws depend on, besides the seed."""
         return self.model_dump(mode="json")
+
+    def resized(self, users: int, slots: int) -> Self:
+        """The same scenario at another size."""
+        return parse(type(self), {**self.model_dump(mode="json"), "users": users, "slots": slots})
+
+    def for_block(self, generator: np.random.Generator) -> Self:
+        """The scenario of a block of draws that share one size."""
+        return self
 
     def draw(self, seed: int, split: str = "test", index: int = 0) -> Instance:
         """Instance number `index` of a split. Equal arguments give equal instances."""

@@ -1,0 +1,12 @@
+# @package _global_
+# Makes the max-min checkpoint that comes with the package.
+defaults:
+  - override /scenario: mixed
+  - override /objective: min
+  - override /solver: gbd-tree
+
+seed: 100
+scenario:
+  sizes: [[2, 8], [2, 16], [2, 16], [2, 24], [3, 10], [3, 10], [3, 14], [4, 10]]
+solver: {time_limit: 1.0}
+labels: {train: 16384, validation: 1024, test: 512}

@@ -1,0 +1,3 @@
+method: gbd-paper
+time_limit: null
+gap: null

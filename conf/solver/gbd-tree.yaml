@@ -1,0 +1,3 @@
+method: gbd-tree
+time_limit: null
+gap: null

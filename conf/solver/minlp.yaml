@@ -1,0 +1,3 @@
+method: minlp
+time_limit: null
+gap: null

@@ -1,0 +1,2 @@
+method: relax-round
+time_limit: null

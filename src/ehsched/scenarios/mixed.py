@@ -1,0 +1,79 @@
+"""A broad mixture of networks, to train one scheduler for all of them."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from ehsched.model.instance import Instance
+from ehsched.model.settings import Count, Decibels, Settings
+from ehsched.scenarios.network import BLOCK, NetworkScenario, generator_for
+from ehsched.scenarios.paper import PaperScenario
+from ehsched.scenarios.solar import Share, SolarScenario
+
+# Blocks take their size from streams that no instance index reaches.
+_BLOCK_STREAMS = 2**62
+_PAPER, _SOLAR = PaperScenario(), SolarScenario()
+
+
+class MixedScenario(Settings):
+    """Each share is the chance of one trait. Sunlight is Greensboro's, so Sand Point stays unseen.
+
+    Attributes:
+        sizes: [users, slots] pairs. Each block of draws takes one.
+        paper_share: draws that keep the paper's distances, noise and arrivals. The others draw
+            their path-loss exponent, noise, initial energy, and half the time their distances.
+    """
+
+    name: Literal["mixed"] = "mixed"
+    sizes: Annotated[tuple[tuple[Count, Count], ...], Field(min_length=1)] = ((2, 8), (4, 16))
+    noise_dbm_range: tuple[Decibels, Decibels] = (-80.0, 10.0)
+    paper_share: Share = 0.3
+    solar_share: Share = 0.35
+    csi_error_share: Share = 0.2
+    capacity_share: Share = 0.25
+    idle_share: Share = 0.1
+
+    def fingerprint(self) -> dict[str, Any]:
+        return self.model_dump(mode="json")
+
+    def resized(self, users: int, slots: int) -> Self:
+        return self.model_copy(update={"sizes": ((users, slots),)})
+
+    def for_block(self, generator: np.random.Generator) -> Self:
+        """The scenario of a block of draws that share one size and one rule for idle slots."""
+        size = self.sizes[generator.integers(len(self.sizes))]
+        idle = float(generator.random() < self.idle_share)
+        return self.model_copy(update={"sizes": (size,), "idle_share": idle})
+
+    def draw(self, seed: int, split: str = "test", index: int = 0) -> Instance:
+        generator = generator_for(seed, split, index)
+        block = self.for_block(generator_for(seed, split, _BLOCK_STREAMS + index // BLOCK))
+        return block.sample(generator, split)
+
+    def sample(self, generator: np.random.Generator, split: str) -> Instance:
+        def chance(share: float) -> bool:
+            return generator.random() < share
+
+        users, slots = self.sizes[generator.integers(len(self.sizes))]
+        base: NetworkScenario = _PAPER
+        traits: dict[str, Any] = {"users": users, "slots": slots}
+        traits["allow_idle"] = chance(self.idle_share)
+        noise = self.noise_dbm_range
+        initial = 2.0  # in mJ for each second of a slot, as the capacity is below
+        if not chance(self.paper_share):
+            base = _SOLAR if chance(self.solar_share) else _PAPER
+            initial = generator.choice([2.0, 2.0, generator.uniform(0, 10)])
+            traits["noise_dbm"] = generator.uniform(min(noise), max(noise))
+            traits["path_loss_exponent"] = generator.choice([2.0, generator.uniform(2, 4)])
+            if chance(0.5):
+                traits["distances"] = tuple(generator.uniform(2, 12, users))
+            if chance(self.csi_error_share):
+                traits["csi_error"] = generator.uniform(0, 0.5)
+        # Long horizons get shorter slots, so that they fit in every split of the year.
+        seconds = traits["slot_length"] = base.slot_length / -(-slots // 512)
+        if chance(self.capacity_share):
+            capacity = 2.0 * 8.0 ** generator.random()
+            traits["capacity_mj"], initial = capacity * seconds, min(initial, capacity)
+        traits["initial_energy_mj"] = initial * seconds
+        return base.model_copy(update=traits).sample(generator, split)
