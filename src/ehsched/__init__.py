@@ -1,5 +1,7 @@
 """Exact, certified and learned schedules for energy-harvesting radios."""
 
+from typing import TYPE_CHECKING, Any
+
 from ehsched.batches import Failure, solve_batch
 from ehsched.methods import METHODS, solve
 from ehsched.model.errors import (
@@ -15,6 +17,9 @@ from ehsched.model.schedule import Schedule
 from ehsched.model.solution import Solution, Status
 from ehsched.scenarios.files import load_instance, save_instance
 
+if TYPE_CHECKING:
+    from ehsched.power.layer import PowerLayer
+
 __all__ = [
     "METHODS",
     "EhschedError",
@@ -22,6 +27,7 @@ __all__ = [
     "InfeasibleScheduleError",
     "InputError",
     "Instance",
+    "PowerLayer",
     "Replay",
     "Schedule",
     "Solution",
@@ -34,3 +40,12 @@ __all__ = [
     "solve",
     "solve_batch",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """PowerLayer needs torch, which is loaded only for those who ask."""
+    if name != "PowerLayer":
+        raise AttributeError(f"module 'ehsched' has no attribute {name!r}")
+    from ehsched.power.layer import PowerLayer
+
+    return PowerLayer

@@ -105,10 +105,19 @@ def _solve(config: Config, call: Call) -> None:
     solve_file(parse(SolveSettings, config))
 
 
+def _reproduce(config: Config, call: Call) -> None:
+    from ehsched.experiments.reproduce.run import reproduce
+    from ehsched.experiments.reproduce.settings import ReproduceSettings
+
+    settings = parse(ReproduceSettings, config)
+    reproduce(settings, _path(config, "run_dir") or call.job_dir or new_folder(), str(call))
+
+
 COMMANDS: dict[str, tuple[Callable[[Config, Call], None], str]] = {
     "run": (partial(_experiment, ("label", "train", "evaluate")), "label, train and evaluate"),
     "solve": (_solve, "schedule the network in a file: input=FILE"),
     "label": (partial(_experiment, ("label",)), "draw instances and solve them exactly"),
     "train": (partial(_experiment, ("train",)), "train the network on a run's labels"),
     "evaluate": (partial(_experiment, ("evaluate",)), "compare the methods on a run's test split"),
+    "reproduce": (_reproduce, "make the paper's figures and test its claims: figure=NAME"),
 }

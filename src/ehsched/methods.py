@@ -48,7 +48,7 @@ def _row(target: str, handles: str, **traits: Any) -> Method:
 
 
 _EXACT = "weights capacity max_waste time_limit"
-_DECODED = "capacity time_limit polish candidates restarts seed"
+_DECODED = "capacity time_limit steps polish candidates restarts seed"
 
 METHODS: Mapping[str, Method] = MappingProxyType(
     {
@@ -58,8 +58,10 @@ METHODS: Mapping[str, Method] = MappingProxyType(
         "minlp": _row("exact.minlp:solve_minlp", f"{_EXACT} gap", exact=True),
         "enumerate": _row("exact.enumeration:solve_enumerate", _EXACT, exact=True),
         "relax-round": _row("heuristics.relax_round:solve_relax_round", "weights time_limit"),
-        "price": _row("heuristics.price:solve_price", f"weights steps {_DECODED}"),
-        "learned": _row("learning.scheduler:solve_learned", f"checkpoint {_DECODED}"),
+        "price": _row("heuristics.price:solve_price", f"weights {_DECODED}"),
+        "learned": _row(
+            "learning.scheduler:solve_learned", f"checkpoint {_DECODED}", batched="solve_many"
+        ),
         "myopic-half-duplex": _row("heuristics.myopic:solve_half_duplex", "weights", causal=True),
         "myopic-full-duplex": _row("heuristics.myopic:solve_full_duplex", "weights", causal=True),
     }

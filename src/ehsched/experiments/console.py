@@ -1,8 +1,11 @@
 """Progress bars on stderr and tables on stdout."""
 
+import shlex
+import shutil
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 from rich import box
 from rich.console import Console
@@ -21,6 +24,13 @@ def progress(description: str, total: int, done: int = 0) -> Iterator[Callable[[
     with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bars:
         task = bars.add_task(f"{description:<10}", total=total, completed=done)
         yield lambda count: bars.advance(task, count)
+
+
+def tensorboard_command(path: Path) -> str:
+    """The command as it works in the user's shell, where the environment may not be active."""
+    beside = Path(sys.executable).with_name("tensorboard")
+    on_path = shutil.which("tensorboard") == str(beside) or not beside.exists()
+    return shlex.join(["tensorboard" if on_path else str(beside), "--logdir", str(path)])
 
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

@@ -2,10 +2,14 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
+from ehsched.experiments.folder import difference
 from ehsched.experiments.label import Labels, Place
+from ehsched.learning.checkpoint import resolve_checkpoint
+from ehsched.learning.network import SchedulerNetwork
 from ehsched.model.arrays import Ints
 from ehsched.model.errors import InputError
 from ehsched.model.objective import Objective
@@ -16,6 +20,7 @@ from ehsched.scenarios.network import BLOCK
 
 # Shards kept in memory, however many there are.
 _CACHED_SHARDS = 256
+_Network = TypeVar("_Network", bound=SchedulerNetwork)
 
 
 class Course:
@@ -26,6 +31,20 @@ class Course:
         self.objective = self.settings.objective.name
         self._places: list[Place] = []
         self._proven = lru_cache(_CACHED_SHARDS)(self._read_proven)
+
+    def started(self, network: _Network) -> _Network:
+        """The network with the weights of `trainer.init`, if there is one."""
+        if (init := self.settings.trainer.init) is not None:
+            try:
+                known = resolve_checkpoint(None if init == "shipped" else init, self.objective)
+            except InputError as error:
+                raise InputError(f"trainer.init: {error}") from None
+            if found := difference(
+                known.network.settings.model_dump(), network.settings.model_dump(), ".model"
+            ):
+                raise InputError(f"trainer.init: that checkpoint has {found}")
+            network.load_state_dict(known.network.state_dict())
+        return network
 
     def read_labels(self) -> None:
         """Check every shard once, so that no fault in them stops the training half-way."""

@@ -1,20 +1,35 @@
 """The lessons of the offline scheduler."""
 
+from functools import cached_property
+
 import numpy as np
 import torch
 from torch import Tensor
 
 from ehsched.experiments.course import Course
 from ehsched.experiments.label import Labels
-from ehsched.learning.losses import imitation_loss, plain_owners
+from ehsched.learning.losses import imitation_loss, plain_owners, rate_loss
 from ehsched.learning.network import SchedulerNetwork
-from ehsched.power.batch import values_of
+from ehsched.model.arrays import Floats
+from ehsched.power.batch import Batch, member, values_of
+from ehsched.power.relaxation import relax
+from ehsched.scenarios.network import generator_for
+
+# A step on a large size takes fewer instances, so that it costs about as much as any other.
+_PAIRS_PER_INSTANCE = 64
+_VALIDATION_PAIRS, _FEWEST_VALIDATION_INSTANCES = 8192, 4
+# Unlabelled validation draws come from streams that no label reaches.
+_UNLABELLED_STREAMS = 2**61
 
 
 class OfflineCourse(Course):
     def __init__(self, labels: Labels) -> None:
         super().__init__(labels)
-        self.network = SchedulerNetwork(self.settings.model, self.settings.seed)
+        settings = self.settings
+        self.network = self.started(SchedulerNetwork(settings.model, settings.seed))
+        self._resized = [
+            settings.scenario.resized(*size) for size in settings.trainer.finetune_sizes
+        ]
 
     def supervised_loss(self, generator: np.random.Generator) -> Tensor:
         losses = [
@@ -24,16 +39,36 @@ class OfflineCourse(Course):
         return torch.stack(losses).sum() / self.settings.trainer.batch_size
 
     def finetune_loss(self, generator: np.random.Generator) -> Tensor:
-        raise NotImplementedError
+        scenario, trainer = self.settings.scenario, self.settings.trainer
+        count = trainer.batch_size
+        if self._resized:
+            choice = generator.integers(len(self._resized))
+            users, slots = trainer.finetune_sizes[choice]
+            scenario = self._resized[choice]
+            count = min(count, max(count * _PAIRS_PER_INSTANCE // (users * slots), 1))
+        batch = self.fresh(scenario, generator, "train", count)
+        return rate_loss(self.network(batch), batch, generator)
 
     def validation_gap(self) -> float:
-        """The plain argmax's mean gap to the labels' bounds."""
+        """The plain argmax's mean gap to a bound, over the labels and any sizes that have none."""
         gaps = []
         for shard in self.labels.shards("validation"):
-            batch = shard.batch(self.objective)
-            with torch.no_grad():
-                owners = plain_owners(self.network(batch), batch.snr.shape[1])
-            values = values_of(batch, owners) * shard.arrays["slot_length"] / np.log(2)
-            bounds = shard.arrays["bound"]
-            gaps += list((bounds - values) / np.where(bounds > 0, bounds, 1.0))
-        return float(np.mean(gaps))
+            nats = shard.arrays["bound"] * np.log(2) / shard.arrays["slot_length"]
+            gaps.append(self._gaps(shard.batch(self.objective), nats))
+        gaps += [self._gaps(batch, bounds) for batch, bounds in self._unlabelled]
+        return float(np.mean([np.mean(each) for each in gaps]))
+
+    @cached_property
+    def _unlabelled(self) -> list[tuple[Batch, Floats]]:
+        sets, sizes = [], self.settings.trainer.finetune_sizes
+        for (users, slots), scenario in dict(zip(sizes, self._resized, strict=True)).items():
+            generator = generator_for(self.settings.seed, "validation", _UNLABELLED_STREAMS)
+            count = min(max(_VALIDATION_PAIRS // (users * slots), _FEWEST_VALIDATION_INSTANCES), 32)
+            batch = self.fresh(scenario, generator, "validation", count)
+            sets.append((batch, np.array([relax(member(batch, i)).bound for i in range(count)])))
+        return sets
+
+    def _gaps(self, batch: Batch, bounds: Floats) -> Floats:
+        with torch.no_grad():
+            owners = plain_owners(self.network(batch), batch.snr.shape[1])
+        return (bounds - values_of(batch, owners)) / np.where(bounds > 0, bounds, 1.0)

@@ -1,24 +1,13 @@
 """The stages of an experiment, alone or in a row."""
 
-import shlex
-import shutil
 import sys
 from pathlib import Path
 
 from ehsched.experiments import folder
-from ehsched.experiments.console import print_table
+from ehsched.experiments.console import print_table, tensorboard_command
 from ehsched.experiments.label import Labels, check_labelling, label
 from ehsched.experiments.settings import RunSettings
 from ehsched.model.errors import InputError
-
-STAGES = ("label", "train", "evaluate")
-
-
-def tensorboard_command(path: Path) -> str:
-    """The command as it works in the user's shell, where the environment may not be active."""
-    beside = Path(sys.executable).with_name("tensorboard")
-    on_path = shutil.which("tensorboard") == str(beside) or not beside.exists()
-    return shlex.join(["tensorboard" if on_path else str(beside), "--logdir", str(path)])
 
 
 def run_stages(settings: RunSettings, run_dir: Path, stages: tuple[str, ...], command: str) -> None:

@@ -2,12 +2,13 @@
 
 from ehsched.heuristics.decoding import Budget, decode
 from ehsched.heuristics.local_search import Guide
+from ehsched.model.arrays import Floats
 from ehsched.model.deadline import Deadline
 from ehsched.model.instance import Instance
 from ehsched.model.objective import Objective
 from ehsched.model.schedule import Proposal
 from ehsched.power.allocation import powered
-from ehsched.power.problem import make_problem
+from ehsched.power.problem import Problem, make_problem
 from ehsched.power.relaxation import DEFAULT_STEPS, relax
 
 
@@ -25,12 +26,25 @@ def solve_price(
     """A schedule at any size, with the relaxation's bound."""
     deadline = Deadline(time_limit)
     budget = Budget.of(objective.name, polish, candidates, restarts, seed)
-    problem = make_problem(instance, objective)
+    return certified(instance, make_problem(instance, objective), steps, budget, deadline)
+
+
+def certified(
+    instance: Instance,
+    problem: Problem,
+    steps: int,
+    budget: Budget,
+    deadline: Deadline,
+    shares: Floats | None = None,
+) -> Proposal:
+    """Decode `shares`, or else the relaxation's own, and attach the relaxation's bound."""
     share = deadline.share(0.6)  # the rest is kept for the local search
     relaxation = relax(problem, steps, share)
     cut_short = share.passed
     guide = Guide(relaxation.weights, relaxation.bound)
-    owner, _ = decode(problem, relaxation.shares, guide, budget, deadline)
+    owner, _ = decode(
+        problem, relaxation.shares if shares is None else shares, guide, budget, deadline
+    )
     return Proposal(
         powered(instance, problem, owner),
         bound=relaxation.bound * problem.bits_per_nat,

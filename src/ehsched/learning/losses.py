@@ -10,6 +10,10 @@ from ehsched.learning.network import Prediction
 from ehsched.model.arrays import Ints
 from ehsched.model.solution import OPTIMALITY_GAP
 from ehsched.power.batch import Batch, values_of
+from ehsched.power.layer import fill_shares
+
+# The relaxed objective only guides the early layers; whole schedules are what counts.
+_RELAXED_WEIGHT = 0.2
 
 
 def plain_owners(prediction: Prediction, users: int) -> Ints:
@@ -32,3 +36,26 @@ def imitation_loss(prediction: Prediction, batch: Batch, labels: Ints) -> Tensor
     by_layer = -log_shares.masked_fill(wrong, -torch.inf).logsumexp(dim=2).mean(dim=(1, 2))
     emphasis = torch.arange(1, len(by_layer) + 1).to(by_layer)
     return by_layer @ emphasis / emphasis.sum()
+
+
+def rate_loss(prediction: Prediction, batch: Batch, generator: np.random.Generator) -> Tensor:
+    """Minus the objective, in per cent of each instance's own, with no label.
+
+    The first half of the layers climbs the relaxed objective through the power layer. A relaxed
+    optimum can round badly, so the second half climbs the expected objective of a whole schedule:
+    one is drawn, and every change of one slot in it is water-filled, which is an unbiased gradient.
+    """
+    users, half = batch.snr.shape[1], (len(prediction.logits) + 1) // 2
+    shares = torch.stack(prediction.logits).to("cpu", torch.float64).softmax(dim=2)
+    arrays = map(torch.from_numpy, batch[:4])
+    _, nats = fill_shares("waterfill", shares[half - 1, :, :users], *arrays)
+    relaxed = nats.amin(dim=1) if batch.is_min else nats.sum(dim=1)
+
+    last = prediction.logits[-1].detach().cpu().numpy()
+    values = neighbour_values(batch, largest_share(last + generator.gumbel(size=last.shape), users))
+    unit = np.maximum(values.max(axis=(1, 2)), relaxed.detach().numpy()).clip(min=1e-300)
+    regret = torch.from_numpy((values.max(axis=1, keepdims=True) - values) / unit[:, None, None])
+    late = shares[min(half, len(shares) - 1) :]
+    emphasis = torch.arange(1, len(late) + 1).double() ** 2
+    expected = (late * regret).sum(dim=(2, 3)).mean(dim=1) @ emphasis / emphasis.sum()
+    return 100 * (expected - _RELAXED_WEIGHT * (relaxed / torch.from_numpy(unit)).mean())

@@ -1,10 +1,13 @@
 """The `learned` method: the network proposes, water-filling powers, prices certify."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import torch
 
-from ehsched.heuristics.decoding import Budget, decode
-from ehsched.heuristics.local_search import Guide
+from ehsched.heuristics.decoding import Budget
+from ehsched.heuristics.price import certified
 from ehsched.learning.checkpoint import Checkpoint, resolve_checkpoint
 from ehsched.learning.network import SchedulerNetwork
 from ehsched.model.arrays import Floats
@@ -13,13 +16,16 @@ from ehsched.model.instance import Instance
 from ehsched.model.objective import Objective
 from ehsched.model.schedule import Proposal
 from ehsched.model.storage import PathLike
-from ehsched.power.allocation import powered
 from ehsched.power.batch import Batch
 from ehsched.power.problem import make_problem
-from ehsched.power.relaxation import relax
+from ehsched.power.relaxation import DEFAULT_STEPS
 
 # The network is surer than it is right; softer shares give the random roundings some variety.
 _TEMPERATURE = 2.0
+# User-slot pairs that go through the network together: about what fits in a core's cache.
+_PAIRS_PER_PASS = 8192
+# Without polish, a full relaxation of a small instance would cost more than all the rest.
+_QUICK_STEPS, _SMALL_PAIRS = 12, 512
 
 
 def predict_shares(network: SchedulerNetwork, batch: Batch) -> Floats:
@@ -29,31 +35,40 @@ def predict_shares(network: SchedulerNetwork, batch: Batch) -> Floats:
         return (logits / _TEMPERATURE).softmax(dim=1).cpu().numpy().astype(np.float64)
 
 
-def solve_learned(
-    instance: Instance,
-    objective: Objective,
+def solve_learned(instance: Instance, objective: Objective, **options: Any) -> Proposal:
+    """Feasible whatever the network says, since it chooses only the owners."""
+    return solve_many([instance], [objective], **options)[0]
+
+
+def solve_many(
+    instances: Sequence[Instance],
+    objectives: Sequence[Objective],
     *,
     checkpoint: Checkpoint | PathLike | None = None,
     time_limit: float | None = None,
+    steps: int | None = None,
     polish: bool = True,
     candidates: int | None = None,
     restarts: int | None = None,
     seed: int = 0,
-) -> Proposal:
-    """Feasible whatever the network says, since it chooses only the owners."""
+) -> list[Proposal]:
+    """Instances of one size share passes of the network. `steps` of relaxation give the bound."""
+    budget = Budget.of(objectives[0].name, polish, candidates, restarts, seed)
+    network = resolve_checkpoint(checkpoint, objectives[0].name).network
     deadline = Deadline(time_limit)
-    budget = Budget.of(objective.name, polish, candidates, restarts, seed)
-    network = resolve_checkpoint(checkpoint, objective.name).network
-    problem = make_problem(instance, objective)
-    shares = predict_shares(network, Batch.of([problem]))[0]
-    share = deadline.share(0.6)
-    relaxation = relax(problem, deadline=share)
-    cut_short = share.passed
-    owner, _ = decode(
-        problem, shares, Guide(relaxation.weights, relaxation.bound), budget, deadline
-    )
-    return Proposal(
-        powered(instance, problem, owner),
-        bound=relaxation.bound * problem.bits_per_nat,
-        timed_out=cut_short or deadline.passed,
-    )
+    problems = list(map(make_problem, instances, objectives))
+    groups: dict[tuple[int, int, bool], list[int]] = {}
+    for index, each in enumerate(instances):
+        groups.setdefault((each.users, each.slots, each.allow_idle), []).append(index)
+    proposals = {}
+    for (users, slots, _), members in groups.items():
+        size = max(_PAIRS_PER_PASS // (users * slots), 1)
+        usual = DEFAULT_STEPS if polish or users * slots > _SMALL_PAIRS else _QUICK_STEPS
+        for chosen in (members[first : first + size] for first in range(0, len(members), size)):
+            predicted = predict_shares(network, Batch.of([problems[index] for index in chosen]))
+            for index, shares in zip(chosen, predicted, strict=True):
+                instance, problem = instances[index], problems[index]
+                proposals[index] = certified(
+                    instance, problem, steps or usual, budget, deadline, shares
+                )
+    return [proposals[index] for index in range(len(instances))]

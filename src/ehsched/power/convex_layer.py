@@ -20,6 +20,8 @@ _SOLVER_ARGS = {
     "tol_gap_rel": 1e-10,
     "tol_feas": 1e-10,
 }
+# Accepted only when a gradient is wanted. The default mode, LSQR, stops far from the true one.
+_GRADIENT_ARGS = {"n_jobs_backward": 1, "mode": "dense"}
 # Below this SNR, enlarging the objective further only amplifies the cone's rounding.
 _LOWEST_OBJECTIVE_SCALE = 1e-4
 
@@ -74,6 +76,9 @@ def convex_fill(
         room = torch.minimum(capacity[:, None], 2 * total + unit) / unit
     # An unused slot becomes a full one with no gain, which keeps its cone away from the apex.
     cone_width = torch.where(used, width, 1.0)
+    wants_gradient = torch.is_grad_enabled() and any(
+        each.requires_grad for each in (snr, width, arrival)
+    )
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "__array__ implementation")  # inside cvxpylayers
@@ -84,6 +89,7 @@ def convex_fill(
                 arrival / unit,
                 room,
                 emphasis,
+                solver_args=_SOLVER_ARGS | _GRADIENT_ARGS if wants_gradient else _SOLVER_ARGS,
             )
     except ConeSolverError as error:
         raise SolverError(f"cvxpylayers: {error}") from error

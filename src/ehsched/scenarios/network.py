@@ -35,6 +35,13 @@ def generator_for(seed: int, split: str, index: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(checks.whole("seed", seed), spawn_key=key))
 
 
+def true_channel(instance: Instance, generator: np.random.Generator) -> Instance:
+    """The instance with its channel known: each error is drawn evenly from its complex disc."""
+    radius, turn = generator.random((2, *instance.gain.shape))
+    error = instance.csi_error[:, None] * np.sqrt(radius) * np.exp(2j * np.pi * turn)
+    return instance.replace(gain=abs(np.sqrt(instance.gain) + error) ** 2, csi_error=0.0)
+
+
 class NetworkScenario(Settings):
     """The defaults are the paper's. A subclass says how energy arrives.
 

@@ -1,0 +1,136 @@
+"""The `reproduce` command: every chosen figure at every noise level, and the claims table."""
+
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ehsched.experiments import folder
+from ehsched.experiments.console import print_table, progress, tensorboard_command
+from ehsched.experiments.reproduce import claims, further_figures, paper_figures
+from ehsched.experiments.reproduce.settings import ReproduceSettings
+from ehsched.experiments.reproduce.sheet import Sheet
+from ehsched.experiments.reproduce.study import Case, Point, Study
+from ehsched.experiments.reproduce.verdicts import Finding
+from ehsched.experiments.style import save_figure
+from ehsched.model.errors import InputError
+from ehsched.model.storage import write_atomically
+
+
+class _Recipe(NamedTuple):
+    sweep: str
+    sheet: Callable[[Study], Sheet]
+    findings: Callable[[Study], claims.Claims] | None = None
+
+
+FIGURES = {
+    "slots": _Recipe("slots", paper_figures.slots, claims.slots),
+    "path-loss": _Recipe("path_loss_exponent", paper_figures.path_loss, claims.path_loss),
+    "users": _Recipe("users", paper_figures.users, claims.users),
+    "slot-length": _Recipe("slot_length", paper_figures.slot_length, claims.slot_length),
+    "relax-round": _Recipe("slots", paper_figures.relax_round, claims.relax_round),
+    "csi-error": _Recipe("slots", paper_figures.csi_error, claims.csi_error),
+    "myopic": _Recipe("slots", paper_figures.myopic, claims.myopic),
+    "rate-region": _Recipe("weight", further_figures.rate_region),
+    "robustness": _Recipe("csi_error", further_figures.robustness),
+    "battery": _Recipe("capacity_mj", further_figures.battery),
+    "waste": _Recipe("max_waste_mj", further_figures.waste),
+}
+_ANY_USERS = ("users", "relax-round", "csi-error", "robustness", "battery", "waste")
+_INFERENCE = (
+    "The paper states −30 dBm of noise. That its authors used 1 mW (0 dBm) is our inference "
+    "from the trends, and nothing they say."
+)
+
+
+def _check(settings: ReproduceSettings, run_dir: Path) -> None:
+    for name, figure in settings.figures.items():
+        if name not in FIGURES:
+            raise InputError(f"figure: must be one of {', '.join(FIGURES)}, got {name!r}")
+        if figure.sweep != FIGURES[name].sweep:
+            raise InputError(f"figures.{name}.sweep: must be {FIGURES[name].sweep}")
+        if name not in _ANY_USERS and figure.scenario.get("users", 2) != 2:
+            raise InputError(f"figures.{name}.scenario.users: this figure is for 2 users")
+    if (run_dir / folder.LABELS).exists():
+        raise InputError(f"run_dir: {run_dir} holds a training run; use another folder")
+
+
+def reproduce(settings: ReproduceSettings, run_dir: Path, command: str = "") -> None:
+    """For each figure and noise level a PNG, a PDF, a CSV and a TensorBoard entry."""
+    _check(settings, run_dir)
+    from torch.utils.tensorboard import SummaryWriter  # slow to import
+
+    from ehsched.experiments.board import add_figure
+
+    figures, noises = settings.chosen(), dict.fromkeys(np.atleast_1d(settings.noise_dbm).tolist())
+    config = settings.model_dump(mode="json", exclude={"run_dir"})
+    findings: list[tuple[str, float, Finding]] = []
+    with folder.locked(run_dir / folder.FIGURES):
+        chosen = {name: figure.model_dump(mode="json") for name, figure in figures.items()}
+        origin = {
+            "seed": settings.seed,
+            "noise_dbm": str(list(noises)),
+            "figure": ",".join(figures),
+        }
+        folder.claim(run_dir / folder.FIGURES, {**origin, "figures": chosen})
+        folder.write_record(run_dir, "reproduce", config, command)
+        shutil.rmtree(run_dir / folder.TENSORBOARD, ignore_errors=True)
+        with (
+            SummaryWriter(str(run_dir / folder.TENSORBOARD)) as writer,
+            progress("figures", len(figures) * len(noises)) as advance,
+        ):
+            for noise in noises:
+                solved: dict[Case, Point] = {}
+                for name, figure in figures.items():
+                    study = Study(figure, noise, settings.seed, settings.workers, solved)
+                    sheet, claims_of = FIGURES[name].sheet(study), FIGURES[name].findings
+                    picture = sheet.picture(_caption(study))
+                    stem = run_dir / folder.FIGURES / f"{name}_{noise:g}dBm"
+                    for kind in ("png", "pdf"):
+                        save_figure(picture, Path(f"{stem}.{kind}"))
+                    write_atomically(Path(f"{stem}.csv"), _csv(sheet.table()))
+                    add_figure(writer, f"{name}/{noise:g} dBm", picture)
+                    if claims_of is not None:
+                        findings += [(name, noise, finding) for finding in claims_of(study)]
+                    advance(1)
+            if findings:
+                writer.add_text("claims", _report_claims(findings, run_dir))
+    print(f"Figures: {run_dir / folder.FIGURES}")
+    print(tensorboard_command(run_dir / folder.TENSORBOARD))
+
+
+def _caption(study: Study) -> str:
+    fixed = {"users": 2, "slots": 8, **study.figure.scenario}
+    sizes = {"users": "K", "slots": "M"}
+    parts = [f"{sizes[name]} = {fixed[name]}" for name in sizes if name != study.figure.sweep]
+    noise = f"noise {study.noise_dbm:g} dBm".replace("-", "−")
+    return ", ".join([*parts, noise, f"{study.figure.draws} draws, 95% intervals"])
+
+
+def _csv(table: pd.DataFrame) -> bytes:
+    """With the mark by which a spreadsheet knows UTF-8."""
+    return bytes(table.to_csv(index=False, lineterminator="\n").encode("utf-8-sig"))
+
+
+def _report_claims(findings: list[tuple[str, float, Finding]], run_dir: Path) -> str:
+    """Write claims.csv and claims.md, print the table, and return the Markdown."""
+    records, rows = [], dict[tuple[str, ...], list[str]]()
+    for name, noise, (claim, measure, estimate, verdict) in findings:
+        numbers = (estimate.mean, estimate.low, estimate.high)
+        records.append((name, claim, measure, noise, *numbers, verdict))
+        shown = "{:.3g} [{:.3g}, {:.3g}]".format(*np.round(numbers, 9) + 0.0)
+        cell = verdict if np.isnan(estimate.mean) else f"{verdict}: {shown}"
+        rows.setdefault((name, claim, measure), []).append(cell)
+    columns = ["figure", "claim", "measure", "noise_dbm", "mean", "low", "high", "verdict"]
+    write_atomically(run_dir / "claims.csv", _csv(pd.DataFrame(records, columns=columns)))
+    noises = dict.fromkeys(noise for _, noise, _ in findings)
+    header = ["figure", "claim", "measured", *(f"at {noise:g} dBm" for noise in noises)]
+    table = [[*key, *cells] for key, cells in rows.items()]
+    lines = ["| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *table)]
+    markdown = "\n".join([_INFERENCE, "", *lines, ""])
+    write_atomically(run_dir / "claims.md", markdown.encode())
+    print_table(_INFERENCE, [header[1], *header[3:]], [[row[1], *row[3:]] for row in table])
+    return markdown

@@ -1,0 +1,128 @@
+"""The differentiable power layer: a soft schedule in, the best powers and rates out."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor, nn
+from torch.autograd.function import once_differentiable
+
+from ehsched.model import checks
+from ehsched.model.errors import InputError
+from ehsched.power.problem import SMALLEST_SNR_PER_JOULE
+from ehsched.power.waterfill_gradient import depths, pull_back
+
+BACKENDS = ("waterfill", "cvxpylayers")
+# A finite difference at a share of 0 or 1 steps this far outside.
+_SHARE_SLACK = 1e-3
+
+
+class Allocation(NamedTuple):
+    """(..., K, M) `power` in watts, averaged over the whole slot; (..., K) `rates` in bits/Hz."""
+
+    power: Tensor
+    rates: Tensor
+
+
+class _WaterFilling(torch.autograd.Function):
+    @staticmethod
+    def forward(context: Any, *inputs: Tensor) -> Tensor:
+        context.arrays = [np.array(each.detach().numpy(), order="C") for each in inputs]
+        context.arrays.append(depths(*context.arrays))
+        return torch.tensor(context.arrays[-1])
+
+    @staticmethod
+    @once_differentiable
+    def backward(context: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
+        arrays = [*context.arrays, np.array(upstream.numpy(), order="C")]
+        return (*map(torch.from_numpy, pull_back(*arrays)), None)
+
+
+def _convex_depths(
+    snr: Tensor, width: Tensor, kept: Tensor, initial: Tensor, capacity: Tensor
+) -> Tensor:
+    from ehsched.power.convex_layer import convex_fill  # CVXPY is slow to import
+
+    arrival = torch.cat([initial[:, None], kept[:, :-1]], dim=1)
+    energy, _ = convex_fill(snr, width, arrival, capacity)
+    return energy / torch.where(width > 0, width, 1.0)
+
+
+def fill_shares(
+    backend: str, shares: Tensor, snr: Tensor, harvest: Tensor, initial: Tensor, capacity: Tensor
+) -> tuple[Tensor, Tensor]:
+    """(..., M) joules and (...) nats, from checked float64 CPU tensors of matching shapes."""
+    kept = torch.minimum((1 - shares) * harvest, capacity[..., None])
+    snr = torch.where(snr < SMALLEST_SNR_PER_JOULE, 0.0, snr)
+    rows = [each.reshape(-1, shares.shape[-1]) for each in (snr, shares, kept)]
+    solver: Any = _WaterFilling.apply if backend == "waterfill" else _convex_depths
+    depth = solver(*rows, initial.reshape(-1), capacity.reshape(-1)).reshape(shares.shape)
+    return shares * depth, (shares * torch.log1p(snr * depth)).sum(dim=-1)
+
+
+class PowerLayer(nn.Module):
+    """Each user's best use of its shares w of the slots.
+
+    It maximises Σ τ·w·log2(1 + gain·P/(w·noise)) under energy causality, and harvests during the
+    rest 1 − w of each slot. A whole schedule gives the powers and rates of `solve`. Gradients
+    reach the shares, gains, arrivals and initial energies. The work is done on the CPU in float64.
+
+    Args:
+        backend: "waterfill", with an analytic backward pass, or "cvxpylayers".
+        noise_power: watts.
+        slot_length: seconds.
+    """
+
+    def __init__(
+        self, backend: str = "waterfill", noise_power: float = 1e-6, slot_length: float = 1.0
+    ) -> None:
+        super().__init__()
+        if backend not in BACKENDS:
+            raise InputError(f"backend: must be one of {', '.join(BACKENDS)}, got {backend!r}")
+        self.backend = backend
+        self.noise_power = checks.positive("noise_power", noise_power)
+        self.slot_length = checks.positive("slot_length", slot_length)
+
+    def forward(
+        self,
+        shares: Tensor,
+        gain: Tensor | ArrayLike,
+        harvest: Tensor | ArrayLike,
+        initial_energy: Tensor | ArrayLike,
+        capacity: Tensor | ArrayLike = math.inf,
+    ) -> Allocation:
+        """
+        Args:
+            shares: (..., K, M) in [0, 1]. The others broadcast to it.
+            gain: (..., K, M) channel power gain; under a CSI error, pass the robust gain.
+            harvest: (..., K, M) joules.
+            initial_energy, capacity: (..., K) joules.
+        """
+        if not isinstance(shares, Tensor) or shares.ndim < 2 or not shares.numel():
+            raise InputError("shares: must be a tensor of shape (..., users, slots)")
+        if not ((shares >= -_SHARE_SLACK) & (shares <= 1 + _SHARE_SLACK)).all():
+            raise InputError("shares: must lie between 0 and 1")
+        shape = shares.shape
+        initial = _checked("initial_energy", initial_energy, shape[:-1])
+        room = _checked("capacity", capacity, shape[:-1], infinite=True).detach()
+        if (initial > room).any():
+            raise InputError("initial_energy: is above the capacity")
+        snr = _checked("gain", gain, shape) / (self.noise_power * self.slot_length)
+        widths = shares.to("cpu", torch.float64)
+        widths = widths + (widths.clamp(0, 1) - widths).detach()
+        arrivals = _checked("harvest", harvest, shape)
+        energy, nats = fill_shares(self.backend, widths, snr, arrivals, initial, room)
+        kind = shares.dtype if shares.is_floating_point() else torch.float64
+        outputs = (energy / self.slot_length, nats * (self.slot_length / math.log(2)))
+        return Allocation(*(each.to(shares.device, kind) for each in outputs))
+
+
+def _checked(name: str, value: Any, shape: torch.Size, infinite: bool = False) -> Tensor:
+    array = checks.as_floats(name, value, infinite=infinite)
+    tensor = value.to("cpu", torch.float64) if isinstance(value, Tensor) else torch.tensor(array)
+    try:
+        return tensor.expand(shape)
+    except RuntimeError:
+        raise InputError(f"{name}: has shape {array.shape}, not {tuple(shape)}") from None

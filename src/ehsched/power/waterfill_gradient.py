@@ -1,0 +1,79 @@
+"""Water-filling for many users at once, and its exact vector-Jacobian product.
+
+Between two slots at which its battery is empty or full, a user keeps one water level L. There its
+depth, the energy per whole slot, is s = L − 1/a wherever that is positive, and Σ w·s equals the
+block's budget. Differentiating that one equation gives the backward pass in O(M).
+"""
+
+import numpy as np
+
+from ehsched.model.arrays import Floats
+from ehsched.model.compiled import kernel
+from ehsched.power.waterfill import fill, workspace
+
+# A battery within this share of its block's energy from a limit is at the limit.
+_AT_LIMIT = 1e-11
+
+
+@kernel
+def depths(snr: Floats, width: Floats, kept: Floats, initial: Floats, capacity: Floats) -> Floats:
+    """(N, M) e/w in joules. Where w is 0 it is what a first sliver of the slot would get."""
+    count, slots = snr.shape
+    depth, energy, price = np.zeros((count, slots)), np.empty(slots), np.empty(slots)
+    space, no_ceiling = workspace(slots), np.empty(0)
+    for row in range(count):
+        battery, room = initial[row], capacity[row]
+        fill(snr[row], width[row], kept[row], battery, room, no_ceiling, energy, price, space)
+        for slot in range(slots):
+            if width[row, slot] > 0:
+                depth[row, slot] = energy[slot] / width[row, slot]
+            elif snr[row, slot] > price[slot] and battery > 0:
+                # Energy that is free would make the slope infinite; spending it all is finite.
+                free = price[slot] == 0
+                depth[row, slot] = battery if free else 1 / price[slot] - 1 / snr[row, slot]
+            battery = min(battery - energy[slot] + kept[row, slot], room)
+    return depth
+
+
+@kernel
+def pull_back(
+    snr: Floats,
+    width: Floats,
+    kept: Floats,
+    initial: Floats,
+    capacity: Floats,
+    depth: Floats,
+    upstream: Floats,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The gradients in snr, width, kept and initial, from the one in the depths."""
+    count, slots = snr.shape
+    by_snr, by_width = np.zeros((count, slots)), np.zeros((count, slots))
+    # Column i is the energy that becomes usable at slot i: the initial energy, then kept[i − 1].
+    by_arrival = np.zeros((count, slots + 1))
+    for row in range(count):
+        battery = peak = initial[row]
+        first = first_arrival = 0
+        wet = pull = 0.0
+        for slot in range(slots):
+            if depth[row, slot] > 0:
+                wet += width[row, slot]
+                pull += upstream[row, slot]
+            peak = max(peak, battery)
+            battery -= width[row, slot] * depth[row, slot]
+            is_empty = battery <= _AT_LIMIT * peak
+            battery = kept[row, slot] + (0.0 if is_empty else battery)
+            is_full = battery >= capacity[row] * (1 - _AT_LIMIT)
+            if not (is_empty or is_full):
+                continue
+            by_budget = pull / wet if wet > 0 else 0.0
+            for inside in range(first, slot + 1):
+                if depth[row, inside] > 0:
+                    by_width[row, inside] = -by_budget * depth[row, inside]
+                    by_floor = upstream[row, inside] - by_budget * width[row, inside]
+                    by_snr[row, inside] = by_floor / snr[row, inside] / snr[row, inside]
+            for arrival in range(first_arrival, slot + (1 if is_empty else 2)):
+                by_arrival[row, arrival] = by_budget
+            first, first_arrival = slot + 1, slot + (2 if is_full else 1)
+            battery = min(battery, capacity[row])
+            wet = pull = peak = 0.0
+    return by_snr, by_width, by_arrival[:, 1:], by_arrival[:, 0]
