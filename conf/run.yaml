@@ -27,5 +27,8 @@ evaluation:
     - learned-unpolished
     - price
     - price-unpolished
+    - online-learned
+    - online-lyapunov
+    - online-greedy
     - myopic-half-duplex
     - myopic-full-duplex

@@ -13,6 +13,7 @@ method: null
 time_limit: null  # seconds
 gap: null
 checkpoint: null
+tuning: null
 polish: null
 steps: null
 candidates: null

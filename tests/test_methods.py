@@ -9,7 +9,17 @@ from ehsched import Failure, InputError, UnsupportedError, solve, solve_batch
 from support import ROOT, paper
 
 LAYERS = [
-    *("model", "power", "scenarios", "heuristics", "learning", "exact", "methods", "batches"),
+    *(
+        "model",
+        "power",
+        "scenarios",
+        "heuristics",
+        "learning",
+        "exact",
+        "methods",
+        "batches",
+        "controller",
+    ),
     *("experiments", "commands", "cli", "__main__", "__init__"),
 ]
 

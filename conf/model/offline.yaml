@@ -1,3 +1,4 @@
+kind: offline
 layers: 8
 width: 32
 waterfilling: true

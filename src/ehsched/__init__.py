@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from ehsched.batches import Failure, solve_batch
+from ehsched.controller import Controller, Decision
 from ehsched.methods import METHODS, solve
 from ehsched.model.errors import (
     EhschedError,
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "METHODS",
+    "Controller",
+    "Decision",
     "EhschedError",
     "Failure",
     "InfeasibleScheduleError",

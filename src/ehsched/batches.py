@@ -20,6 +20,8 @@ from ehsched.model.solution import Solution, judge
 # Instances that a batched method takes at once. Fixed, so that no result depends on the workers.
 _BATCHED_CHUNK = 256
 _CHUNKS_PER_WORKER = 8
+# An error names its field first. One in these is the whole call's, and no instance's.
+_SHARED_OPTIONS = ("checkpoint:", "tuning:", "restarts:")
 _log = logging.getLogger(__name__)
 
 
@@ -91,6 +93,8 @@ def _solve_chunk(
         if len(chunk) == 1:
             return [solve(chunk[0][1], objective, method, weights=weights, **options)]
     except Exception as error:
+        if isinstance(error, InputError) and str(error).startswith(_SHARED_OPTIONS):
+            raise
         if len(chunk) == 1:
             kind = "" if isinstance(error, EhschedError) else f"{type(error).__name__}: "
             return [Failure(chunk[0][0], f"{kind}{error}")]

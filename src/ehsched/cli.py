@@ -22,7 +22,9 @@ _HERE = Path(__file__).parent
 # A wheel carries the configs inside the package; a checkout has them at its top.
 _CHECKOUT_CONF = _HERE.parents[1] / "conf"
 CONF = _HERE / "conf" if (_HERE / "conf" / "run.yaml").exists() else _CHECKOUT_CONF
-_PATH_KEYS = "input|output|plot|run_dir|labels_dir|checkpoint|sweep|scenario.file|trainer.init"
+_PATH_KEYS = (
+    "input|output|plot|run_dir|labels_dir|checkpoint|tuning|sweep|scenario.file|trainer.init"
+)
 _BAD_INPUT, _FAILED, _INTERRUPTED = 2, 1, 130
 _EXPECTED = (EhschedError, HydraException, OmegaConfBaseException, OSError, MemoryError)
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ehsched.exact.reach import check_reach
+from ehsched.heuristics.causal import propose
 from ehsched.model import checks
 from ehsched.model.errors import InputError, UnsupportedError
 from ehsched.model.instance import Instance
@@ -29,6 +30,7 @@ class Method:
         handles: the options and instance features that it honours. It refuses all others.
         exact: whether it proves optimality when given the time.
         causal: whether it decides each slot without knowing the later ones.
+        stepwise: whether the target makes a causal policy, instead of solving an instance.
         batched: a function of the same module that takes many instances at once, if any.
     """
 
@@ -36,6 +38,7 @@ class Method:
     handles: frozenset[str]
     exact: bool = False
     causal: bool = False
+    stepwise: bool = False
     batched: str = ""
 
     def load(self, batched: bool = False) -> Callable[..., Any]:
@@ -45,6 +48,10 @@ class Method:
 
 def _row(target: str, handles: str, **traits: Any) -> Method:
     return Method(target, frozenset(handles.split()), **traits)
+
+
+def _online(target: str, handles: str = "") -> Method:
+    return _row(target, f"capacity {handles}", causal=True, stepwise=True)
 
 
 _EXACT = "weights capacity max_waste time_limit"
@@ -62,8 +69,15 @@ METHODS: Mapping[str, Method] = MappingProxyType(
         "learned": _row(
             "learning.scheduler:solve_learned", f"checkpoint {_DECODED}", batched="solve_many"
         ),
-        "myopic-half-duplex": _row("heuristics.myopic:solve_half_duplex", "weights", causal=True),
-        "myopic-full-duplex": _row("heuristics.myopic:solve_full_duplex", "weights", causal=True),
+        "myopic-half-duplex": _row(
+            "heuristics.myopic:solve_half_duplex", "weights capacity", causal=True
+        ),
+        "myopic-full-duplex": _row(
+            "heuristics.myopic:solve_full_duplex", "weights capacity", causal=True
+        ),
+        "online-greedy": _online("heuristics.causal_rules:greedy_policy"),
+        "online-lyapunov": _online("heuristics.causal_rules:lyapunov_policy", "tuning"),
+        "online-learned": _online("learning.checkpoint:causal_policy", "checkpoint"),
     }
 )
 DEFAULT_METHOD = "gbd-tree"
@@ -78,6 +92,7 @@ _OPTIONS: dict[str, Callable[[str, Any], Any]] = {
     "gap": checks.fraction,
     "start": _checked_by_method,
     "checkpoint": _checked_by_method,
+    "tuning": _checked_by_method,
     "polish": checks.flag,
     "steps": partial(checks.whole, least=1),
     "candidates": checks.whole,
@@ -164,5 +179,8 @@ def solve(
     goal, method, options = prepare(instance, objective, method, weights, **options)
     run = METHODS[method].load()
     started = time.perf_counter()
-    proposal = run(instance, goal, **options)
+    if METHODS[method].stepwise:
+        proposal = propose(run(goal.name, **options), instance, goal)
+    else:
+        proposal = run(instance, goal, **options)
     return judge(instance, goal, method, proposal, time.perf_counter() - started)

@@ -8,8 +8,7 @@ import numpy as np
 
 from ehsched.experiments.folder import difference
 from ehsched.experiments.label import Labels, Place
-from ehsched.learning.checkpoint import resolve_checkpoint
-from ehsched.learning.network import SchedulerNetwork
+from ehsched.learning.checkpoint import Network, resolve_checkpoint
 from ehsched.model.arrays import Ints
 from ehsched.model.errors import InputError
 from ehsched.model.objective import Objective
@@ -20,7 +19,9 @@ from ehsched.scenarios.network import BLOCK
 
 # Shards kept in memory, however many there are.
 _CACHED_SHARDS = 256
-_Network = TypeVar("_Network", bound=SchedulerNetwork)
+# A step on a large size takes fewer instances, so that it costs about as much as any other.
+_PAIRS_PER_INSTANCE = 64
+_Network = TypeVar("_Network", bound=Network)
 
 
 class Course:
@@ -29,6 +30,9 @@ class Course:
     def __init__(self, labels: Labels) -> None:
         self.labels, self.settings = labels, labels.settings
         self.objective = self.settings.objective.name
+        self.resized = [
+            self.settings.scenario.resized(*size) for size in self.settings.trainer.finetune_sizes
+        ]
         self._places: list[Place] = []
         self._proven = lru_cache(_CACHED_SHARDS)(self._read_proven)
 
@@ -36,7 +40,9 @@ class Course:
         """The network with the weights of `trainer.init`, if there is one."""
         if (init := self.settings.trainer.init) is not None:
             try:
-                known = resolve_checkpoint(None if init == "shipped" else init, self.objective)
+                known = resolve_checkpoint(
+                    None if init == "shipped" else init, self.objective, network.settings.kind
+                )
             except InputError as error:
                 raise InputError(f"trainer.init: {error}") from None
             if found := difference(
@@ -75,6 +81,17 @@ class Course:
         for group in groups.values():
             batches, targets = zip(*group, strict=True)
             yield Batch.join(batches), np.concatenate(targets)
+
+    def unlabelled(self, generator: np.random.Generator) -> Batch:
+        """One fine-tuning step's instances."""
+        scenario, trainer = self.settings.scenario, self.settings.trainer
+        count = trainer.batch_size
+        if self.resized:
+            choice = generator.integers(len(self.resized))
+            users, slots = trainer.finetune_sizes[choice]
+            scenario = self.resized[choice]
+            count = min(count, max(count * _PAIRS_PER_INSTANCE // (users * slots), 1))
+        return self.fresh(scenario, generator, "train", count)
 
     def fresh(
         self, scenario: Scenario, generator: np.random.Generator, split: str, count: int

@@ -1,6 +1,7 @@
 """Run every method on the test split and compare it with the labels."""
 
 import logging
+import time
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,15 +15,19 @@ from ehsched.experiments.console import progress
 from ehsched.experiments.figures import evaluation_figures
 from ehsched.experiments.label import Labels, Place
 from ehsched.experiments.scores import EXACT, Outcomes, Scores
-from ehsched.experiments.settings import RunSettings, method_behind
+from ehsched.experiments.settings import CEILING, RunSettings, method_behind
 from ehsched.experiments.style import save_figure
 from ehsched.experiments.train import one_thread
+from ehsched.heuristics.causal import roll_out
+from ehsched.heuristics.dynamic_programme import DynamicProgramme
 from ehsched.learning.checkpoint import resolve_checkpoint
 from ehsched.methods import prepare, solve
 from ehsched.model.errors import InputError, SolverError, UnsupportedError
 from ehsched.model.parallel import parallel_map
+from ehsched.model.replay import replay
 from ehsched.model.schedule import Schedule
 from ehsched.model.storage import write_atomically, write_json
+from ehsched.scenarios import PaperScenario
 
 FORMAT_VERSION = 1
 Calls = dict[str, tuple[str, dict[str, Any]]]
@@ -43,17 +48,20 @@ def _calls(settings: RunSettings, run_dir: Path) -> Calls:
         checkpoint = str(run_dir / folder.CHECKPOINT)
         if not Path(checkpoint).exists():
             raise InputError(f"checkpoint: {run_dir} has none; run `ehsched train`, or name one")
-    resolve_checkpoint(checkpoint, objective)
+    is_online = resolve_checkpoint(checkpoint, objective, None).network.settings.kind == "online"
     calls = {}
-    for name in settings.evaluation.methods:
+    for name in (name for name in settings.evaluation.methods if name != CEILING):
         method, options = method_behind(name)
         try:
             prepare(settings.scenario.draw(settings.seed), objective, method)
         except UnsupportedError as refusal:
             _log.warning("%s is left out. %s", name, refusal)
             continue
-        if method == "learned":
+        # The other kind of network, and an untuned rule, are the shipped ones.
+        if method == ("online-learned" if is_online else "learned"):
             options["checkpoint"] = checkpoint
+        if method == "online-lyapunov" and is_online:
+            options["tuning"] = checkpoint
         calls[name] = method, options
     return calls
 
@@ -80,6 +88,8 @@ def evaluate(settings: RunSettings, run_dir: Path, command: str = "") -> Scores:
                 parts.append(part)
                 advance(len(part[EXACT].rates))
         outcomes = {name: Outcomes.join([part[name] for part in parts]) for name in parts[0]}
+        if CEILING in settings.evaluation.methods:
+            outcomes |= _ceiling(labels)
         scores = Scores(objective, outcomes, bounds, proven)
 
         folder.write_record(run_dir, "evaluate", settings.stored(), command)
@@ -94,6 +104,24 @@ def evaluate(settings: RunSettings, run_dir: Path, command: str = "") -> Scores:
             save_figure(figure, run_dir / folder.FIGURES / f"{name}.png")
         write_board(run_dir / folder.TENSORBOARD, settings, scores, figures, history)
     return scores
+
+
+def _ceiling(labels: Labels) -> dict[str, Outcomes]:
+    scenario = labels.settings.scenario
+    is_known = isinstance(scenario, PaperScenario) and scenario.users == 2
+    if not is_known or labels.settings.objective.name != "sum":
+        _log.info("%s is left out: it is for the sum-rate of two users in scenario=paper", CEILING)
+        return {}
+    assert isinstance(scenario, PaperScenario)
+    policy, parts = DynamicProgramme(scenario), []
+    for shard in labels.shards("test"):
+        started = time.perf_counter()
+        owners, energy, _ = roll_out(policy, shard.batch("sum"))
+        seconds = np.full(len(shard), (time.perf_counter() - started) / len(shard))
+        schedules = map(Schedule, owners, energy / scenario.slot_length)
+        rates = [each.rates for each in map(replay, shard.instances(), schedules)]
+        parts.append(Outcomes(rates, np.full(len(shard), np.nan), seconds))
+    return {CEILING: Outcomes.join(parts)}
 
 
 def _run_shard(labels: Labels, calls: Calls, place: Place) -> dict[str, Outcomes]:

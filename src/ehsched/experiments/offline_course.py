@@ -15,8 +15,6 @@ from ehsched.power.batch import Batch, member, values_of
 from ehsched.power.relaxation import relax
 from ehsched.scenarios.network import generator_for
 
-# A step on a large size takes fewer instances, so that it costs about as much as any other.
-_PAIRS_PER_INSTANCE = 64
 _VALIDATION_PAIRS, _FEWEST_VALIDATION_INSTANCES = 8192, 4
 # Unlabelled validation draws come from streams that no label reaches.
 _UNLABELLED_STREAMS = 2**61
@@ -27,9 +25,6 @@ class OfflineCourse(Course):
         super().__init__(labels)
         settings = self.settings
         self.network = self.started(SchedulerNetwork(settings.model, settings.seed))
-        self._resized = [
-            settings.scenario.resized(*size) for size in settings.trainer.finetune_sizes
-        ]
 
     def supervised_loss(self, generator: np.random.Generator) -> Tensor:
         losses = [
@@ -39,14 +34,7 @@ class OfflineCourse(Course):
         return torch.stack(losses).sum() / self.settings.trainer.batch_size
 
     def finetune_loss(self, generator: np.random.Generator) -> Tensor:
-        scenario, trainer = self.settings.scenario, self.settings.trainer
-        count = trainer.batch_size
-        if self._resized:
-            choice = generator.integers(len(self._resized))
-            users, slots = trainer.finetune_sizes[choice]
-            scenario = self._resized[choice]
-            count = min(count, max(count * _PAIRS_PER_INSTANCE // (users * slots), 1))
-        batch = self.fresh(scenario, generator, "train", count)
+        batch = self.unlabelled(generator)
         return rate_loss(self.network(batch), batch, generator)
 
     def validation_gap(self) -> float:
@@ -61,7 +49,7 @@ class OfflineCourse(Course):
     @cached_property
     def _unlabelled(self) -> list[tuple[Batch, Floats]]:
         sets, sizes = [], self.settings.trainer.finetune_sizes
-        for (users, slots), scenario in dict(zip(sizes, self._resized, strict=True)).items():
+        for (users, slots), scenario in dict(zip(sizes, self.resized, strict=True)).items():
             generator = generator_for(self.settings.seed, "validation", _UNLABELLED_STREAMS)
             count = min(max(_VALIDATION_PAIRS // (users * slots), _FEWEST_VALIDATION_INSTANCES), 32)
             batch = self.fresh(scenario, generator, "validation", count)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ehsched.experiments.settings import method_behind
+from ehsched.experiments.settings import CEILING, method_behind
 from ehsched.methods import METHODS
 from ehsched.model.arrays import Bools, Floats
 from ehsched.model.metrics import jain_index, worst_to_best
@@ -37,7 +37,7 @@ class Outcomes:
 
 
 def is_causal(name: str) -> bool:
-    return name != EXACT and METHODS[method_behind(name)[0]].causal
+    return name == CEILING or (name != EXACT and METHODS[method_behind(name)[0]].causal)
 
 
 def gaps(best: Floats, values: Floats) -> Floats:

@@ -11,6 +11,8 @@ from ehsched.model.settings import Count, NonNegative, Positive, Settings, Whole
 from ehsched.scenarios import Scenario
 
 UNPOLISHED = "-unpolished"
+# The best causal policy. It needs the scenario itself, so it is no method of `solve`.
+CEILING = "dynamic-programme"
 
 
 class ObjectiveSettings(Settings):
@@ -24,6 +26,7 @@ class MethodOptions(Settings):
     time_limit: Positive | None = None
     gap: NonNegative | None = None
     checkpoint: str | None = None
+    tuning: str | None = None
     polish: bool | None = None
     steps: Count | None = None
     candidates: Whole | None = None
@@ -71,6 +74,7 @@ class TrainerSettings(Settings):
     learning_rate: Annotated[float, Field(gt=0, le=1)] = 3e-3
     finetune_learning_rate: Annotated[float, Field(gt=0, le=1)] = 1e-3
     finetune_sizes: tuple[tuple[Count, Count], ...] = ()
+    tuning_generations: Count = 40
     validate_every: Count = 50
     init: str | None = None
     device: str = "cpu"
@@ -83,14 +87,14 @@ class EvaluationSettings(Settings):
 
     @model_validator(mode="after")
     def _known(self) -> Self:
-        for name in self.methods:
+        for name in (name for name in self.methods if name != CEILING):
             try:
                 method, options = method_behind(name)
                 checked_options(method, options)
             except InputError:
                 raise ValueError(
                     f"methods: {name!r} is not one of {', '.join(METHODS)}, "
-                    f"learned{UNPOLISHED}, price{UNPOLISHED}"
+                    f"learned{UNPOLISHED}, price{UNPOLISHED}, {CEILING}"
                 ) from None
         return self
 

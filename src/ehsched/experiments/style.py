@@ -25,6 +25,7 @@ _LOOKS = {
     "online-greedy": ("#999999", "X", ":"),
     "online-lyapunov": ("#882255", "<", "-."),
     "online-learned": ("#56B4E9", ">", "--"),
+    "dynamic-programme": ("#117733", "d", "-"),
     "gbd-tree": ("#000000", "o", "-"),
     "gbd": ("#332288", "h", "--"),
     "gbd-paper": ("#AA4499", "d", ":"),

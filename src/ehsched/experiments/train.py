@@ -15,8 +15,10 @@ from ehsched.experiments import folder
 from ehsched.experiments.console import progress
 from ehsched.experiments.label import Labels
 from ehsched.experiments.offline_course import OfflineCourse
+from ehsched.experiments.online_course import OnlineCourse
 from ehsched.experiments.settings import RunSettings, TrainerSettings
 from ehsched.experiments.training_state import TrainingState
+from ehsched.heuristics.causal_rules import TUNING_FILE, save_tuning
 from ehsched.learning.checkpoint import Checkpoint
 from ehsched.model.errors import InputError, SolverError
 from ehsched.scenarios.network import SPLITS
@@ -36,7 +38,7 @@ def training_origin(labels: Labels) -> dict[str, Any]:
     }
 
 
-def make_course(labels: Labels) -> OfflineCourse:
+def make_course(labels: Labels) -> OfflineCourse | OnlineCourse:
     """The network and its lessons. Refuses settings that cannot be trained with."""
     settings, trainer = labels.settings, labels.settings.trainer
     if not settings.labels.validation:
@@ -47,7 +49,7 @@ def make_course(labels: Labels) -> OfflineCourse:
         torch.zeros(1, device=trainer.device).cpu()
     except (RuntimeError, AssertionError, ImportError):
         raise InputError(f"trainer.device: torch has no device {trainer.device!r} here") from None
-    return OfflineCourse(labels)
+    return OfflineCourse(labels) if settings.model.kind == "offline" else OnlineCourse(labels)
 
 
 @contextmanager
@@ -91,18 +93,24 @@ def train(settings: RunSettings, run_dir: Path, command: str = "") -> None:
                 state.save(work / "state.safetensors")
                 _write_point(writer, state.curves[-1])
         network.load_state_dict(state.best)
-        provenance = {
+        provenance: dict[str, Any] = {
             "command": command,
             "config": training_origin(labels),
-            "step": state.best_step,
-            "validation_gap": state.best_score,
             "versions": folder.versions(),
         }
+        if isinstance(course, OnlineCourse):
+            with progress("lyapunov", 1) as advance:
+                path = run_dir / folder.CHECKPOINT / TUNING_FILE
+                save_tuning(path, course.tune_lyapunov(), settings.objective.name, provenance)
+                advance(1)
+        provenance |= {"step": state.best_step, "validation_gap": state.best_score}
         checkpoint = Checkpoint(course.network, settings.objective.name, provenance)
         checkpoint.save(run_dir / folder.CHECKPOINT)
 
 
-def _step(state: TrainingState, course: OfflineCourse, settings: RunSettings) -> float:
+def _step(
+    state: TrainingState, course: OfflineCourse | OnlineCourse, settings: RunSettings
+) -> float:
     trainer = settings.trainer
     if state.step == trainer.supervised_steps:
         state.optimizer.state.clear()  # the moments of one loss mean nothing for the next

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ehsched.heuristics import slot_sharing
+from ehsched.model.arrays import Bools, Floats
 from ehsched.model.instance import Instance
 from ehsched.model.objective import Objective
 from ehsched.model.replay import split_energy
@@ -22,16 +23,24 @@ def solve_full_duplex(instance: Instance, objective: Objective) -> Proposal:
     return _solve(instance, objective, full_duplex=True)
 
 
+def _senders(
+    instance: Instance, weights: Floats, slot: int
+) -> tuple[Bools, Floats, Floats, Floats]:
+    """Who can send in a slot, and their harvest, stored energy and capacity as SNRs."""
+    snr = instance.snr_per_joule[:, slot]
+    inflow = snr * instance.harvest[:, slot]
+    stored = snr * instance.initial_energy * (slot == 0)
+    # A user that cannot send would make max-min indifferent; the others share the slot.
+    able = (inflow + stored > _NEGLIGIBLE) & (weights > _NEGLIGIBLE) & (instance.capacity > 0)
+    return able, inflow[able], stored[able], snr[able] * instance.capacity[able]
+
+
 def _solve(instance: Instance, objective: Objective, full_duplex: bool) -> Proposal:
     weights = objective.weights / objective.weights.max()
+    capacity = instance.capacity[:, None]
     shares = np.zeros((instance.users + 1, instance.slots))
     for slot in range(instance.slots):
-        snr = instance.snr_per_joule[:, slot]
-        inflow = snr * instance.harvest[:, slot]
-        stored = snr * instance.initial_energy * (slot == 0)
-        # A user that cannot send would make max-min indifferent; the others share the slot.
-        able = (inflow + stored > _NEGLIGIBLE) & (weights > _NEGLIGIBLE)
-        inflow, stored = inflow[able], stored[able]
+        able, inflow, stored, _ = _senders(instance, weights, slot)
         if not able.any():
             split = np.ones(1)
         elif full_duplex and objective.is_min:
@@ -43,8 +52,17 @@ def _solve(instance: Instance, objective: Objective, full_duplex: bool) -> Propo
         else:
             split = slot_sharing.half_duplex_sum(inflow + stored, weights[able])
         shares[np.append(True, able), slot] = split / split.sum()
-    shares[shares < _NEGLIGIBLE] = 0.0
     energy, _ = split_energy(instance, shares, full_duplex)
+    for slot in np.flatnonzero(((energy > capacity) & (shares[1:] > 0)).any(axis=0)):
+        from ehsched.heuristics.capped_sharing import capped_split  # SciPy is slow to import
+
+        able, inflow, stored, most = _senders(instance, weights, slot)
+        split = capped_split(
+            inflow, stored, most, None if objective.is_min else weights[able], full_duplex
+        )
+        shares[np.append(True, able), slot] = split / split.sum()
+    shares[shares < _NEGLIGIBLE] = 0.0
+    energy = np.minimum(split_energy(instance, shares, full_duplex)[0], capacity)
     seconds = shares[1:] * instance.slot_length
     power = np.divide(energy, seconds, out=np.zeros_like(energy), where=seconds > 0)
     return Proposal(SplitSchedule(shares, power, full_duplex))

@@ -1,20 +1,16 @@
 """The `relax-round` method: the paper's Algorithm 2, on the paper's own relaxation.
 
 That relaxation keeps the rate ln(1 + a·e) whatever the share, and ties energy to the share only
-by e ≤ w·(all the user's energy). It is written straight in Clarabel's conic form, since building
-it through CVXPY would take longer than solving it.
+by e ≤ w·(all the user's energy).
 """
-
-from typing import Any
 
 import clarabel
 import numpy as np
-from scipy import sparse
 
+from ehsched.heuristics.conic import ConicRows
 from ehsched.heuristics.rounding import largest_share
 from ehsched.model.arrays import Floats
 from ehsched.model.deadline import Deadline
-from ehsched.model.errors import SolverError
 from ehsched.model.instance import Instance
 from ehsched.model.objective import Objective
 from ehsched.model.schedule import IDLE, Proposal
@@ -55,7 +51,7 @@ def relaxed_shares(problem: Problem, deadline: Deadline) -> tuple[Floats, float]
     # Variables, each (K, M): share, energy, energy left, nats − ln(shrink). Then the smallest rate.
     share, energy, left, nats = np.arange(4 * snr.size).reshape(4, users, slots)
     smallest = 4 * snr.size
-    rows = _Rows(smallest + 1)
+    rows = ConicRows(smallest + 1)
     rows.add(np.ones(slots), *((share[user], 1.0) for user in range(users)))
     rows.add(problem.initial / unit[:, 0], (energy[:, 0], 1.0), (left[:, 0], 1.0))
     carried = ((left[:, :-1], -1.0), (share[:, :-1], harvest[:, :-1]))
@@ -84,37 +80,3 @@ def relaxed_shares(problem: Problem, deadline: Deadline) -> tuple[Floats, float]
     point = rows.minimise(cost, cones, deadline)
     rates = point[nats].sum(axis=1) + offsets
     return point[share], float(rates.min() if problem.is_min else problem.weights @ rates)
-
-
-class _Rows:
-    """Rows of A·x + slack = b."""
-
-    def __init__(self, variables: int) -> None:
-        self.variables, self.count = variables, 0
-        self._entries: list[tuple[Any, Any, Any]] = []
-        self._sides: list[Floats] = []
-
-    def add(self, sides: Floats, *terms: tuple[Any, Any]) -> None:
-        """One row for each side; a term is (columns, coefficients) of the same shape."""
-        rows = self.count + np.arange(sides.size)
-        for columns, factors in terms:
-            self._entries.append(
-                (np.broadcast_to(factors, sides.shape).ravel(), rows, columns.ravel())
-            )
-        self._sides.append(sides.ravel())
-        self.count += sides.size
-
-    def minimise(self, cost: Floats, cones: list[Any], deadline: Deadline) -> Floats:
-        factors, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
-        matrix = sparse.csc_matrix((factors, (rows, columns)), (self.count, self.variables))
-        matrix.eliminate_zeros()
-        square, sides = sparse.csc_matrix((self.variables,) * 2), np.concatenate(self._sides)
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads = False, 1
-        # Exponential cones sometimes stall, and shorter steps then get through.
-        for settings.max_step_fraction in (0.99, 0.8, 0.5):
-            settings.time_limit = deadline.remaining
-            result = clarabel.DefaultSolver(square, cost, matrix, sides, cones, settings).solve()
-            if str(result.status) in ("Solved", "AlmostSolved", "MaxTime"):
-                return np.nan_to_num(result.x)
-        raise SolverError(f"relax-round: Clarabel stopped with status {result.status}")

@@ -10,6 +10,8 @@ from typing import Any
 import safetensors.torch
 import torch
 
+from ehsched.heuristics.causal import Policy
+from ehsched.learning.causal_network import CausalNetwork
 from ehsched.learning.network import SchedulerNetwork
 from ehsched.learning.settings import NetworkSettings
 from ehsched.model.errors import InputError
@@ -19,15 +21,15 @@ from ehsched.model.storage import PathLike, read_json, write_atomically, write_j
 
 FORMAT_VERSION = 1
 WEIGHTS, DESCRIPTION = "model.safetensors", "model.json"
-_KIND = "offline"
 _SHIPPED = Path(__file__).parent / "shipped"
+Network = SchedulerNetwork | CausalNetwork
 
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
     """A network, the objective that it was trained for, and a record of how it was made."""
 
-    network: SchedulerNetwork
+    network: Network
     objective: str
     provenance: dict[str, Any] = field(default_factory=dict)
 
@@ -37,7 +39,6 @@ class Checkpoint:
         write_atomically(Path(folder, WEIGHTS), weights)
         description = {
             "format_version": FORMAT_VERSION,
-            "kind": _KIND,
             "objective": self.objective,
             "network": self.network.settings.model_dump(),
             "sha256": hashlib.sha256(weights).hexdigest(),
@@ -51,10 +52,19 @@ def load_checkpoint(path: PathLike) -> Checkpoint:
     return _read(_folder_of(path))
 
 
-def resolve_checkpoint(checkpoint: Checkpoint | PathLike | None, objective: str) -> Checkpoint:
+def causal_policy(objective: str, checkpoint: Checkpoint | PathLike | None = None) -> Policy:
+    """The policy of `online-learned`."""
+    network = resolve_checkpoint(checkpoint, objective, "online").network
+    assert isinstance(network, CausalNetwork)
+    return network.act
+
+
+def resolve_checkpoint(
+    checkpoint: Checkpoint | PathLike | None, objective: str, kind: str | None = "offline"
+) -> Checkpoint:
     """The checkpoint that a caller means, shared between calls; None is the shipped one."""
     if checkpoint is None:
-        checkpoint = _SHIPPED / objective
+        checkpoint = _SHIPPED / f"{kind}-{objective}"
     if not isinstance(checkpoint, Checkpoint):
         folder = _folder_of(checkpoint).resolve()
         files = [path.stat() for path in (folder / DESCRIPTION, folder / WEIGHTS) if path.exists()]
@@ -63,6 +73,8 @@ def resolve_checkpoint(checkpoint: Checkpoint | PathLike | None, objective: str)
         raise InputError(
             f"checkpoint: was trained for the objective {checkpoint.objective!r}, not {objective!r}"
         )
+    if kind not in (None, found := checkpoint.network.settings.kind):
+        raise InputError(f"checkpoint: holds an {found} network, but an {kind} one is needed")
     return checkpoint
 
 
@@ -87,18 +99,19 @@ def _read_once(folder: Path, file_stamps: object) -> Checkpoint:
 def _read(folder: Path) -> Checkpoint:
     try:
         description = read_json(folder / DESCRIPTION, FORMAT_VERSION)
-        if description.get("kind") != _KIND or description.get("objective") not in OBJECTIVES:
-            raise InputError(f"{folder / DESCRIPTION}: does not describe an offline scheduler")
+        if description.get("objective") not in OBJECTIVES:
+            raise InputError(f"{folder / DESCRIPTION}: does not describe a scheduler")
         if not isinstance(description.get("network"), dict):
             raise InputError(f"{folder / DESCRIPTION}: is damaged; it lacks the network's shape")
-        network = SchedulerNetwork(parse(NetworkSettings, description["network"]))
+        shape = parse(NetworkSettings, description["network"])
+        network = SchedulerNetwork(shape) if shape.kind == "offline" else CausalNetwork(shape)
         network.load_state_dict(_weights(folder / WEIGHTS, description.get("sha256"), network))
     except InputError as error:
         raise InputError(f"checkpoint: {error}") from None
     return Checkpoint(network.eval(), description["objective"], description.get("provenance", {}))
 
 
-def _weights(path: Path, digest: object, network: SchedulerNetwork) -> dict[str, torch.Tensor]:
+def _weights(path: Path, digest: object, network: Network) -> dict[str, torch.Tensor]:
     try:
         content = path.read_bytes()
         if hashlib.sha256(content).hexdigest() != digest:

@@ -14,6 +14,8 @@ from ehsched.power.layer import fill_shares
 
 # The relaxed objective only guides the early layers; whole schedules are what counts.
 _RELAXED_WEIGHT = 0.2
+# The rate is infinitely steep in a vanishing share that has a battery to itself.
+_LEAST_SHARE = 1e-6
 
 
 def plain_owners(prediction: Prediction, users: int) -> Ints:
@@ -48,12 +50,13 @@ def rate_loss(prediction: Prediction, batch: Batch, generator: np.random.Generat
     users, half = batch.snr.shape[1], (len(prediction.logits) + 1) // 2
     shares = torch.stack(prediction.logits).to("cpu", torch.float64).softmax(dim=2)
     arrays = map(torch.from_numpy, batch[:4])
-    _, nats = fill_shares("waterfill", shares[half - 1, :, :users], *arrays)
+    _, nats = fill_shares("waterfill", shares[half - 1, :, :users].clamp(min=_LEAST_SHARE), *arrays)
     relaxed = nats.amin(dim=1) if batch.is_min else nats.sum(dim=1)
 
     last = prediction.logits[-1].detach().cpu().numpy()
     values = neighbour_values(batch, largest_share(last + generator.gumbel(size=last.shape), users))
-    unit = np.maximum(values.max(axis=(1, 2)), relaxed.detach().numpy()).clip(min=1e-300)
+    unit = np.maximum(values.max(axis=(1, 2)), relaxed.detach().numpy())
+    unit[unit == 0] = np.inf  # nothing can be learned where nobody can send
     regret = torch.from_numpy((values.max(axis=1, keepdims=True) - values) / unit[:, None, None])
     late = shares[min(half, len(shares) - 1) :]
     emphasis = torch.arange(1, len(late) + 1).double() ** 2

@@ -55,6 +55,7 @@ def solve_many(
     """Instances of one size share passes of the network. `steps` of relaxation give the bound."""
     budget = Budget.of(objectives[0].name, polish, candidates, restarts, seed)
     network = resolve_checkpoint(checkpoint, objectives[0].name).network
+    assert isinstance(network, SchedulerNetwork)
     deadline = Deadline(time_limit)
     problems = list(map(make_problem, instances, objectives))
     groups: dict[tuple[int, int, bool], list[int]] = {}

@@ -100,13 +100,15 @@ def _replay_split(instance: Instance, schedule: SplitSchedule, power: Floats) ->
     for slot in np.flatnonzero(shares.sum(axis=0) > 1 + FEASIBILITY_TOLERANCE):
         raise InfeasibleScheduleError(f"time_shares[:, {slot}]: add up to more than the slot")
     gathered, collected = split_energy(instance, shares, schedule.full_duplex)
+    overflow = np.maximum(gathered - instance.capacity[:, None], 0.0)
+    gathered = np.minimum(gathered, instance.capacity[:, None])
     slot_energy = power * instance.slot_length
     _check_spending(shares[1:] * slot_energy, gathered * (1 + FEASIBILITY_TOLERANCE))
     nats = shares[1:] * np.log1p(instance.snr_per_joule * slot_energy)
     battery = np.zeros((instance.users, instance.slots + 1))  # nothing is carried over
     battery[:, 0] = instance.initial_energy
     missed = np.maximum(instance.harvest - collected, 0.0)
-    return _outcome(instance, nats, battery, np.zeros_like(missed), missed)
+    return _outcome(instance, nats, battery, overflow, missed)
 
 
 def split_energy(instance: Instance, shares: Floats, full_duplex: bool) -> tuple[Floats, Floats]:

@@ -80,6 +80,12 @@ class NetworkScenario(Settings):
         """All that the draws depend on, besides the seed."""
         return self.model_dump(mode="json")
 
+    def path_gain(self) -> Floats:
+        """(K,) each user's mean gain, D^−α."""
+        spread = self.max_distance * np.arange(1, self.users + 1) / self.users
+        with np.errstate(over="ignore"):
+            return np.array(self.distances or spread) ** -self.path_loss_exponent
+
     def resized(self, users: int, slots: int) -> Self:
         """The same scenario at another size."""
         return parse(type(self), {**self.model_dump(mode="json"), "users": users, "slots": slots})
@@ -94,9 +100,7 @@ class NetworkScenario(Settings):
 
     def sample(self, generator: np.random.Generator, split: str) -> Instance:
         """One instance from the caller's generator."""
-        spread = self.max_distance * np.arange(1, self.users + 1) / self.users
-        with np.errstate(over="ignore"):
-            path_gain = np.array(self.distances or spread) ** -self.path_loss_exponent
+        path_gain = self.path_gain()
         return Instance(
             gain=path_gain[:, None] * generator.exponential(size=(self.users, self.slots)),
             harvest=self.harvest(generator, split),

@@ -1,0 +1,3 @@
+kind: online
+layers: 2
+width: 64

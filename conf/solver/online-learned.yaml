@@ -1,0 +1,2 @@
+method: online-learned
+checkpoint: null

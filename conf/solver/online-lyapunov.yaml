@@ -1,0 +1,2 @@
+method: online-lyapunov
+tuning: null
