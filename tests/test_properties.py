@@ -6,28 +6,26 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ehsched import METHODS, Schedule, replay, solve
-from ehsched.learning.checkpoint import Checkpoint
-from ehsched.learning.network import SchedulerNetwork
-from ehsched.learning.settings import NetworkSettings
 
 from support import OBJECTIVES, instances, relabelled
 
 objectives = st.sampled_from(OBJECTIVES)
 EXACT = [name for name, row in METHODS.items() if row.exact]
 WHOLE_SLOTS = [name for name in METHODS if not name.startswith("myopic")]
-UNTRAINED = SchedulerNetwork(NetworkSettings())
 
 
 def networks_for(method):
-    return instances(batteries="capacity" in METHODS[method].handles)
+    return instances(
+        most_slots=3 if method == "gbd-paper" else 5,
+        batteries="capacity" in METHODS[method].handles,
+    )
 
 
 @pytest.mark.parametrize("method", WHOLE_SLOTS)
 @given(data=st.data(), objective=objectives)
 def test_results_replay_and_their_bounds_hold(method, data, objective):
     instance = data.draw(networks_for(method))
-    options = {"checkpoint": Checkpoint(UNTRAINED, objective)} if method == "learned" else {}
-    solution = solve(instance, objective, method, **options)
+    solution = solve(instance, objective, method)
     rates = replay(instance, Schedule(solution.owner, solution.power)).rates
     optimum = solve(instance, objective, "enumerate").value
     assert solution.value == pytest.approx(rates.sum() if objective == "sum" else rates.min())

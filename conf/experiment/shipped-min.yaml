@@ -10,3 +10,10 @@ scenario:
   sizes: [[2, 8], [2, 16], [2, 16], [2, 24], [3, 10], [3, 10], [3, 14], [4, 10]]
 solver: {time_limit: 1.0}
 labels: {train: 16384, validation: 1024, test: 512}
+model: {layers: 10}
+trainer:
+  supervised_steps: 1500
+  finetune_steps: 7000
+  finetune_learning_rate: 0.0015
+  finetune_sizes: [[2, 8], [2, 16], [3, 10], [3, 10], [3, 10], [3, 16], [4, 16], [4, 32], [8, 64]]
+  validate_every: 500

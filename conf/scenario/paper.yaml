@@ -10,5 +10,7 @@ initial_energy_mj: 2.0
 capacity_mj: null
 csi_error: 0.0  # on the unit-variance fading
 allow_idle: false
+rician_k: 0.0  # 0: Rayleigh
+fading_correlation: 0.0  # from one slot to the next
 harvest_min_mj: 0.0
 harvest_max_mj: 5.0

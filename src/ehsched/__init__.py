@@ -1,5 +1,6 @@
 """Exact, certified and learned schedules for energy-harvesting radios."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ehsched.batches import Failure, solve_batch
@@ -17,9 +18,12 @@ from ehsched.model.replay import Replay, replay
 from ehsched.model.schedule import Schedule
 from ehsched.model.solution import Solution, Status
 from ehsched.scenarios.files import load_instance, save_instance
+from ehsched.scenarios.results import load_solution, save_solution
 
 if TYPE_CHECKING:
     from ehsched.power.layer import PowerLayer
+    from ehsched.scenarios.arrivals import read_arrivals
+    from ehsched.scenarios.channels import read_channels
 
 __all__ = [
     "METHODS",
@@ -38,17 +42,24 @@ __all__ = [
     "Status",
     "UnsupportedError",
     "load_instance",
+    "load_solution",
+    "read_arrivals",
+    "read_channels",
     "replay",
     "save_instance",
+    "save_solution",
     "solve",
     "solve_batch",
 ]
+# These need torch or pandas, which are loaded only for those who ask.
+_LAZY = {
+    "PowerLayer": "power.layer",
+    "read_arrivals": "scenarios.arrivals",
+    "read_channels": "scenarios.channels",
+}
 
 
 def __getattr__(name: str) -> Any:
-    """PowerLayer needs torch, which is loaded only for those who ask."""
-    if name != "PowerLayer":
+    if name not in _LAZY:
         raise AttributeError(f"module 'ehsched' has no attribute {name!r}")
-    from ehsched.power.layer import PowerLayer
-
-    return PowerLayer
+    return getattr(import_module(f"ehsched.{_LAZY[name]}"), name)

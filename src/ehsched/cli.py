@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import sys
+from contextlib import nullcontext
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -16,15 +17,14 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from ehsched.commands import COMMANDS, Call
+from ehsched.experiments.folder import job_record
 from ehsched.model.errors import EhschedError, InputError
 
 _HERE = Path(__file__).parent
 # A wheel carries the configs inside the package; a checkout has them at its top.
 _CHECKOUT_CONF = _HERE.parents[1] / "conf"
 CONF = _HERE / "conf" if (_HERE / "conf" / "run.yaml").exists() else _CHECKOUT_CONF
-_PATH_KEYS = (
-    "input|output|plot|run_dir|labels_dir|checkpoint|tuning|sweep|scenario.file|trainer.init"
-)
+_PATH_KEYS = r"input|output|plot|sweep|\w+_dir|[\w.]*(?:checkpoint|tuning|file)|trainer\.init"
 _BAD_INPUT, _FAILED, _INTERRUPTED = 2, 1, 130
 _EXPECTED = (EhschedError, HydraException, OmegaConfBaseException, OSError, MemoryError)
 
@@ -37,7 +37,7 @@ def _usage() -> str:
 
 def _quote_path(argument: str, sweeping: bool) -> str:
     """Hydra's grammar rejects many ordinary file names, and reads others as numbers."""
-    match = re.fullmatch(rf"({_PATH_KEYS})=([^'\"].*)", argument)
+    match = re.fullmatch(rf"({_PATH_KEYS})=([^'\"\[].*)", argument)
     if not match or match[2] == "null" or "${" in match[2]:
         return argument
     paths = match[2].split(",") if sweeping else [match[2]]
@@ -58,8 +58,13 @@ def _job(config: DictConfig) -> None:
     job_dir = Path(runtime.runtime.output_dir) if has_folder else None
     call = Call(runtime.job.config_name, tuple(runtime.overrides.task), job_dir)
     try:
-        plain: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-        COMMANDS[call.command][0](plain, call)
+        with (
+            job_record(job_dir, call.overrides)
+            if runtime.mode == RunMode.MULTIRUN and job_dir
+            else nullcontext()
+        ):
+            plain: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+            COMMANDS[call.command][0](plain, call)
     except _EXPECTED as error:
         if runtime.mode == RunMode.MULTIRUN:
             raise  # Hydra runs the other jobs, then names the first that failed

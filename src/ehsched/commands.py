@@ -100,9 +100,16 @@ def _experiment(stages: tuple[str, ...], config: Config, call: Call) -> None:
 
 
 def _solve(config: Config, call: Call) -> None:
-    from ehsched.experiments.solve_file import SolveSettings, solve_file
+    from ehsched.experiments.solve_file import solve_file
+    from ehsched.experiments.solve_settings import SolveSettings
 
-    solve_file(parse(SolveSettings, config))
+    solve_file(parse(SolveSettings, config), call.job_dir)
+
+
+def _gather(config: Config, call: Call) -> None:
+    from ehsched.experiments.gather import GatherSettings, gather
+
+    gather(parse(GatherSettings, config), OUTPUTS)
 
 
 def _reproduce(config: Config, call: Call) -> None:
@@ -120,4 +127,5 @@ COMMANDS: dict[str, tuple[Callable[[Config, Call], None], str]] = {
     "train": (partial(_experiment, ("train",)), "train the network on a run's labels"),
     "evaluate": (partial(_experiment, ("evaluate",)), "compare the methods on a run's test split"),
     "reproduce": (_reproduce, "make the paper's figures and test its claims: figure=NAME"),
+    "gather": (_gather, "make one table and one figure of a --multirun sweep: sweep=FOLDER"),
 }

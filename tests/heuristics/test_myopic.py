@@ -16,18 +16,21 @@ def best_split(instance, slot, objective, full_duplex, weights):
     energy = (inflow + stored) * time[0]
     if full_duplex:
         energy = cp.multiply(inflow, cp.cumsum(time)[:-1]) + stored
+    if np.isfinite(instance.capacity).all():
+        energy = cp.minimum(energy, snr * instance.capacity)
     nats = -cp.rel_entr(time[1:], time[1:] + energy)
     goal = cp.min(nats) if objective == "min" else weights @ nats
     return cp.Problem(cp.Maximize(goal), [cp.sum(time) <= 1]).solve("CLARABEL")
 
 
-@pytest.mark.parametrize("noise_dbm", [-30, 0])
+@pytest.mark.parametrize(("noise_dbm", "capacity_mj"), [(-30, None), (0, None), (-10, 0.5)])
 @pytest.mark.parametrize(
     ("objective", "weights"), [("sum", None), ("sum", [0.2, 1, 3]), ("min", None)]
 )
 @pytest.mark.parametrize("duplex", ["half", "full"])
-def test_every_slot_is_as_good_as_cvxpy(duplex, objective, weights, noise_dbm):
-    instance = paper(3, 5, noise_dbm=noise_dbm, slot_length=0.5, csi_error=0.05)
+def test_every_slot_is_as_good_as_cvxpy(duplex, objective, weights, noise_dbm, capacity_mj):
+    battery = {"capacity_mj": capacity_mj, "initial_energy_mj": capacity_mj or 2.0}
+    instance = paper(3, 5, **battery, noise_dbm=noise_dbm, slot_length=0.5, csi_error=0.05)
     solution = solve(instance, objective, f"myopic-{duplex}-duplex", weights=weights)
     snr = instance.robust_gain * solution.power / instance.noise_power
     nats = solution.time_shares[1:] * np.log1p(snr)

@@ -1,13 +1,17 @@
 import numpy as np
 import pytest
+import torch
 
-from ehsched import solve, solve_batch
+from ehsched import Instance, solve, solve_batch
 from ehsched.experiments.label import label
 from ehsched.experiments.settings import RunSettings
 from ehsched.experiments.train import train
+from ehsched.learning.losses import imitation_loss
+from ehsched.learning.network import Prediction
 from ehsched.model.settings import parse
+from ehsched.power.batch import Batch
 
-from support import paper
+from support import paper, problem_of
 
 UNSEEN = [paper(2, 8, index) for index in range(96)]
 # Far below an untrained network's gap, and above that of a short training.
@@ -40,3 +44,20 @@ def test_labels_bring_the_network_close_to_exact(tmp_path, objective):
 @pytest.mark.parametrize("objective", LIMIT)
 def test_an_untrained_network_fails_the_same_limit(tmp_path, objective):
     assert gap_after(tmp_path, objective, supervised_steps=0) > 3 * LIMIT[objective]
+
+
+def test_fine_tuning_alone_needs_no_labels(tmp_path):
+    steps = {"supervised_steps": 0, "finetune_steps": 150, "finetune_learning_rate": 0.005}
+    assert gap_after(tmp_path, "sum", **steps) < 2 * LIMIT["sum"]
+
+
+def test_an_equally_good_schedule_is_not_punished():
+    twins = Instance(np.ones((2, 4)), np.ones((2, 4)), 1.0, noise_power=1)
+    batch, label = Batch.of([problem_of(twins, "min")]), solve(twins, "min").owner
+
+    def loss_of(owner):
+        logits = 30 * torch.tensor(owner == np.arange(2)[:, None]).float()[None]
+        return imitation_loss(Prediction([logits], np.zeros((1, 2))), batch, label[None].copy())
+
+    assert loss_of(1 - label) < 1e-6
+    assert loss_of(np.zeros(4, int)) > 1

@@ -3,7 +3,8 @@ import pytest
 
 from ehsched import InputError
 from ehsched.scenarios import PaperScenario, SolarScenario
-from ehsched.scenarios.irradiance import integrate, site_file
+from ehsched.scenarios.signal import Signal
+from ehsched.scenarios.solar import site_file
 
 
 def test_the_paper_scenario_has_the_papers_statistics():
@@ -12,6 +13,19 @@ def test_the_paper_scenario_has_the_papers_statistics():
     np.testing.assert_allclose(instance.harvest.mean(axis=1), 2.5e-3, rtol=0.02)
     np.testing.assert_allclose(instance.csi_error, [0.1 / 5, 0.1 / 10])
     assert instance.noise_power == pytest.approx(1e-6)
+
+
+@pytest.mark.parametrize(("rician_k", "memory"), [(0, 0.9), (4, 0), (2, 0.6)])
+def test_fading_has_the_moments_of_its_model(rician_k, memory):
+    scenario = PaperScenario(users=400, slots=500, rician_k=rician_k, fading_correlation=memory)
+    fading = scenario.fading(np.random.default_rng(0))
+    lagged = np.mean((fading[:, 1:] - 1) * (fading[:, :-1] - 1))
+    assert fading.mean() == pytest.approx(1, abs=0.02)
+    assert fading[:, 0].mean() == pytest.approx(1, abs=0.15)
+    assert fading.var() == pytest.approx((1 + 2 * rician_k) / (1 + rician_k) ** 2, rel=0.05)
+    assert lagged == pytest.approx(
+        (memory**2 + 2 * rician_k * memory) / (1 + rician_k) ** 2, abs=0.04
+    )
 
 
 def test_draws_repeat_and_splits_differ():
@@ -38,7 +52,7 @@ def test_a_solar_year_holds_pvlibs_energy():
 
 
 def test_integration_conserves_energy():
-    slots = integrate(np.array([1.0, 3.0, 5.0]), step=10, start=5, slot_length=8, slots=3)
+    slots = Signal(10.0 * np.arange(4), np.array([1.0, 3.0, 5.0])).integral(5.0 + 8 * np.arange(4))
     np.testing.assert_allclose(slots, [5 + 9, 21 + 5, 40])
 
 

@@ -19,13 +19,14 @@ from ehsched.scenarios.network import BLOCK
 
 # Shards kept in memory, however many there are.
 _CACHED_SHARDS = 256
-# A step on a large size takes fewer instances, so that it costs about as much as any other.
-_PAIRS_PER_INSTANCE = 64
 _Network = TypeVar("_Network", bound=Network)
 
 
 class Course:
     """Serves training data. It never reads the test split."""
+
+    # A step on a larger size takes fewer instances, so that it costs about as much as any other.
+    pairs_per_instance = 64
 
     def __init__(self, labels: Labels) -> None:
         self.labels, self.settings = labels, labels.settings
@@ -33,6 +34,7 @@ class Course:
         self.resized = [
             self.settings.scenario.resized(*size) for size in self.settings.trainer.finetune_sizes
         ]
+        self._own_size = self.settings.scenario.draw(self.settings.seed, "train").gain.shape
         self._places: list[Place] = []
         self._proven = lru_cache(_CACHED_SHARDS)(self._read_proven)
 
@@ -85,12 +87,12 @@ class Course:
     def unlabelled(self, generator: np.random.Generator) -> Batch:
         """One fine-tuning step's instances."""
         scenario, trainer = self.settings.scenario, self.settings.trainer
-        count = trainer.batch_size
+        count, (users, slots) = trainer.batch_size, self._own_size
         if self.resized:
             choice = generator.integers(len(self.resized))
             users, slots = trainer.finetune_sizes[choice]
             scenario = self.resized[choice]
-            count = min(count, max(count * _PAIRS_PER_INSTANCE // (users * slots), 1))
+        count = min(count, max(count * self.pairs_per_instance // (users * slots), 1))
         return self.fresh(scenario, generator, "train", count)
 
     def fresh(

@@ -22,6 +22,7 @@ from ehsched.model.storage import (
 FORMAT_VERSION = 1
 CONFIG, LABELS, TRAINING, CHECKPOINT = "config.yaml", "labels", "training", "checkpoint"
 METRICS, FIGURES, TENSORBOARD, CLAIM = "metrics.json", "figures", "tensorboard", "settings.json"
+JOB = "job.json"
 _PACKAGES = "ehsched numpy scipy numba torch cvxpy cvxpylayers clarabel pyscipopt hydra-core pvlib"
 
 
@@ -100,6 +101,23 @@ def read_config(folder: Path) -> dict[str, Any] | None:
         raise InputError(f"{path}: is damaged")
     check_version(record, FORMAT_VERSION, path)
     return {key: value for key, value in record.items() if key != "format_version"}
+
+
+@contextmanager
+def job_record(folder: Path, overrides: tuple[str, ...]) -> Iterator[None]:
+    """Keep the state of a sweep's job. One that is killed stays "unfinished"."""
+
+    def note(status: str, error: str = "") -> None:
+        record = {"overrides": list(overrides), "status": status, "error": error}
+        write_json(folder / JOB, {"format_version": FORMAT_VERSION, **record})
+
+    note("unfinished")
+    try:
+        yield
+    except Exception as error:
+        note("failed", str(error) or type(error).__name__)
+        raise
+    note("done")
 
 
 def latest_run(root: Path) -> Path:

@@ -14,8 +14,11 @@ from ehsched.methods import prepare, solve
 from ehsched.model.errors import InputError
 from ehsched.model.parallel import parallel_map
 from ehsched.model.solution import Status
+from ehsched.scenarios import PaperScenario
 from ehsched.scenarios.network import BLOCK, SPLITS
 
+# Enough that some need the search, and not only its seed.
+_WARM_UP_DRAWS = 4
 _log = logging.getLogger(__name__)
 
 
@@ -101,7 +104,7 @@ def label(settings: RunSettings, run_dir: Path, command: str = "") -> None:
     total = sum(place.size for place in mine)
     with progress("label", total, total - sum(place.size for place in missing)) as advance:
         if missing:
-            _warm_up(labels, missing[0])  # here first, so that the workers need not compile
+            _warm_up(settings)  # here first, so that the workers need not compile
         made = parallel_map(partial(_solve_shard, labels), missing, settings.workers)
         for (content, seconds, open_gaps), place in zip(made, missing, strict=True):
             with folder.locked(labels.path, wait=True):
@@ -115,18 +118,20 @@ def label(settings: RunSettings, run_dir: Path, command: str = "") -> None:
 _warm: set[str] = set()
 
 
-def _warm_up(labels: Labels, place: Place) -> None:
-    """Keep imports and compilation out of the solve times."""
-    settings = labels.settings
+def _warm_up(settings: RunSettings) -> None:
+    """Keep imports and compilation out of the solve times and of any time limit."""
     if settings.solver.method not in _warm:
-        instance = settings.scenario.draw(settings.seed, place.split, place.first)
-        solve(instance, settings.objective.name, **settings.solver.given())
+        options = {**settings.solver.given(), "time_limit": None}
+        for index in range(_WARM_UP_DRAWS):
+            solve(
+                PaperScenario(slots=5).draw(0, "train", index), settings.objective.name, **options
+            )
         _warm.add(settings.solver.method)
 
 
 def _solve_shard(labels: Labels, place: Place) -> tuple[bytes, list[float], int]:
-    _warm_up(labels, place)
     settings = labels.settings
+    _warm_up(settings)
     indices = range(place.first, place.first + place.size)
     instances = [settings.scenario.draw(settings.seed, place.split, index) for index in indices]
     options = settings.solver.given()

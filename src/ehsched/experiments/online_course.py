@@ -41,6 +41,8 @@ def _total(policy: Policy, batches: list[Batch]) -> float:
 
 
 class OnlineCourse(Course):
+    pairs_per_instance = 96
+
     def __init__(self, labels: Labels) -> None:
         super().__init__(labels)
         self.network = self.started(CausalNetwork(self.settings.model, self.settings.seed))

@@ -1,63 +1,33 @@
-"""The `solve` command: schedule a user's own network and show the result."""
+"""The `solve` command: schedule a user's own network, show the result and save it."""
 
 import json
 import sys
-from typing import Any, Literal
-
-import numpy as np
+from pathlib import Path
+from typing import Any
 
 from ehsched.experiments.console import print_table
-from ehsched.experiments.settings import MethodOptions, ObjectiveSettings, SolverSettings
+from ehsched.experiments.solve_settings import SolveSettings
 from ehsched.methods import checked_options, solve
 from ehsched.model.errors import InputError
 from ehsched.model.instance import Instance
 from ehsched.model.metrics import jain_index, worst_to_best
-from ehsched.model.settings import Decibels, Positive, Whole, watts_from_dbm
+from ehsched.model.schedule import Schedule
 from ehsched.model.solution import Solution
-from ehsched.scenarios.files import json_arguments, load_instance
-from ehsched.scenarios.network import PerUser
+from ehsched.scenarios.files import json_arguments
+from ehsched.scenarios.results import checked_output, save_solution
 
+SOLUTION = "solution.json"
 _MOST_SLOTS_SHOWN = 48
+_PLOTS = (".png", ".pdf", ".svg")
 
 
-class SolveSettings(MethodOptions):
-    """A value that is None comes from the file, or else is the paper's."""
-
-    input: str | None = None
-    format: Literal["text", "json"] = "text"
-    objective: ObjectiveSettings = ObjectiveSettings()
-    solver: SolverSettings | None = None
-    weights: PerUser | None = None
-    seed: Whole | None = None
-    noise_dbm: Decibels | None = None
-    slot_length: Positive | None = None
-    initial_energy_mj: PerUser | None = None
-    csi_error: PerUser | None = None
-    allow_idle: bool | None = None
-    capacity_mj: PerUser | None = None
-    max_waste_mj: PerUser | None = None
-
-    def overrides(self) -> dict[str, Any]:
-        """Arguments of Instance, in SI units."""
-        given = self.model_dump(exclude_none=True)
-        result = {
-            key: given[key] for key in given.keys() & {"slot_length", "csi_error", "allow_idle"}
-        }
-        for name in ("initial_energy", "capacity", "max_waste"):
-            if f"{name}_mj" in given:
-                result[name] = np.divide(given[f"{name}_mj"], 1e3)
-        if self.noise_dbm is not None:
-            result["noise_power"] = watts_from_dbm(self.noise_dbm)
-        return result
-
-
-def solve_file(settings: SolveSettings) -> None:
+def solve_file(settings: SolveSettings, job_dir: Path | None = None) -> None:
+    """In a job's folder the solution is kept, and `output` and `plot` are relative to it."""
     options = {**(settings.solver.given() if settings.solver else {}), **settings.given()}
     method, options["seed"] = options.pop("method", None), settings.seed
     checked_options(method, options)
-    if settings.input is None:
-        raise InputError("input: name the file to schedule, as in input=network.csv")
-    instance = load_instance(settings.input, **settings.overrides())
+    instance = settings.instance()
+    outputs, plot = _targets(settings, instance, method, job_dir)
     solution = solve(instance, settings.objective.name, method, weights=settings.weights, **options)
     print(f"Solved in {solution.seconds:.3g} s", file=sys.stderr)
     used = json_arguments(instance, without=("gain", "harvest", "user_names"))
@@ -65,6 +35,39 @@ def solve_file(settings: SolveSettings) -> None:
         print(json.dumps({**solution.to_dict(), "settings": used}, allow_nan=False))
     else:
         _print_text(instance, solution, used)
+    for path in outputs:
+        save_solution(solution, path, used)
+    if plot is not None and solution.owner is not None and solution.power is not None:
+        from ehsched.experiments.schedule_figure import schedule_figure  # slow to import
+        from ehsched.experiments.style import save_figure
+
+        title = f"{solution.method}, certified gap {solution.gap:.3%}"
+        save_figure(
+            schedule_figure(instance, {title: Schedule(solution.owner, solution.power)}), plot
+        )
+
+
+def _targets(
+    settings: SolveSettings, instance: Instance, method: str | None, job_dir: Path | None
+) -> tuple[list[Path], Path | None]:
+    """The files to write, checked before the solve so that its result cannot be lost."""
+    names = [settings.output] if isinstance(settings.output, str) else list(settings.output or ())
+    base = job_dir or Path()
+    names += [SOLUTION] * (job_dir is not None)
+    outputs = [checked_output(base / Path(name).expanduser(), instance.gain.size) for name in names]
+    plot = None if settings.plot is None else base / Path(settings.plot).expanduser()
+    if plot is not None and plot.suffix.lower() not in _PLOTS:
+        raise InputError(f"plot: {plot} must end in {', '.join(_PLOTS)}")
+    if plot is not None and str(method).startswith("myopic"):
+        raise InputError("plot: a myopic policy has no owners to draw")
+    inputs = {
+        Path(name).expanduser().resolve()
+        for name in (settings.input, settings.arrivals.file)
+        if name
+    }
+    for path in (path for path in outputs if path.resolve() in inputs):
+        raise InputError(f"output: {path} is an input, and would be overwritten")
+    return outputs, plot
 
 
 def _print_text(instance: Instance, solution: Solution, used: dict[str, Any]) -> None:

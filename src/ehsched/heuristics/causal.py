@@ -31,7 +31,7 @@ class Knowledge:
     def __init__(self, capacity: Floats, is_min: bool, allow_idle: bool) -> None:
         self.capacity, self.is_min, self.allow_idle = capacity, is_min, allow_idle
         self.seen = self.slots_left = 0
-        zero = np.zeros(capacity.shape)
+        zero: Floats = np.zeros(capacity.shape)
         self.snr = self.mean_snr = self.battery = self.initial = self.nats = self.unit = zero
         self.last = self.previous = self.recent = self.mean = self.peak = self.streak = zero
 

@@ -13,10 +13,11 @@ from ehsched.power.allocation import value_of
 from ehsched.power.problem import Problem
 
 # Extra searches by default. They matter most for max-min, where one user decides the value.
-_RESTARTS = {"sum": 2, "min": 8}
-_CANDIDATES_PER_RESTART = 4
+_RESTARTS = {"sum": 2, "min": 16}
+_CANDIDATES_PER_RESTART = 3
 # How many slots' worth of noise a random rounding adds to what each user is owed.
 _DITHER = 1.5
+_KICKED_SLOTS = 5
 
 
 @dataclass(frozen=True)
@@ -52,13 +53,16 @@ def decode(
 ) -> tuple[Ints, float]:
     """The best schedule found and its value in nats.
 
-    The first search starts from the argmax and the others from the best candidates.
+    The first search starts from the argmax and the next from the best candidates. The rest
+    start from the best schedule so far, shaken.
     """
     users = len(problem.snr)
     plain = largest_share(shares, users)
     found = {plain.tobytes(): (plain, value_of(problem, plain))}
+    if budget.candidates == budget.searches == 0:
+        return found[plain.tobytes()]
+    generator = np.random.default_rng(budget.seed)
     if budget.candidates:
-        generator = np.random.default_rng(budget.seed)
         # Noise follows a user's channel and not its index, so relabelling users changes nothing.
         rank = np.append(problem.snr.sum(axis=1).argsort().argsort(), users)[: len(shares)]
         for _ in range(budget.candidates):
@@ -69,5 +73,20 @@ def decode(
                 found[owner.tobytes()] = (owner, value_of(problem, owner))
     first, *others = found.values()
     scored = [first, *sorted(others, key=lambda each: -each[1])]
-    scored += [improve(problem, owner, guide, deadline) for owner, _ in scored[: budget.searches]]
-    return max(scored, key=lambda each: each[1])
+    best = max(scored, key=lambda each: each[1])
+    for search in range(budget.searches):
+        if deadline.passed:
+            break
+        is_fresh = search < len(scored) and search <= max(budget.searches // 2, 2)
+        start = scored[search][0] if is_fresh else _kicked(best[0], generator)
+        best = max(best, improve(problem, start, guide, deadline), key=lambda each: each[1])
+    return best
+
+
+def _kicked(owner: Ints, generator: np.random.Generator) -> Ints:
+    """Hand a few slots round among their owners, and give one to the owner of another."""
+    slots = generator.permutation(len(owner))[:_KICKED_SLOTS]
+    kicked = owner.copy()
+    kicked[slots] = owner[np.roll(slots, 1)]
+    kicked[slots[0]] = owner[generator.integers(len(owner))]
+    return kicked

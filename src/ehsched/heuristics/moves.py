@@ -17,10 +17,8 @@ from ehsched.power.waterfill import Workspace, fill, workspace
 NO_SLOT = -1
 # Owned slots on each side of a change that may give or take energy.
 _REACH = 24
-# The slot that closes a window gets a channel so good that its reserve is filled first.
-_RESERVE_SNR = 1e140
 # Rows of a window.
-_SNR, _WIDTH, _KEPT, _CEILING, _ENERGY, _PRICE, _BATTERY = range(7)
+_SNR, _WIDTH, _KEPT, _FREE, _ENERGY, _PRICE, _BATTERY = range(7)
 
 
 class Ledger(NamedTuple):
@@ -116,33 +114,37 @@ def trial(problem: Problem, ledger: Ledger, user: int, drop: int, take: int) -> 
         between = ledger.arrived[user, until] - ledger.arrived[user, slot + 1]
         window[_SNR, position] = problem.snr[user, slot]
         window[_KEPT, position] = min(between, capacity)
-        window[_CEILING, position] = capacity
-    reserved = last < count
-    if reserved:
-        window[_SNR, size - 1] = _RESERVE_SNR
-        window[_CEILING, size - 1] = ledger.battery[chosen[size - 1]]
+        window[_FREE, position] = window[_KEPT, position]
     level = min(problem.initial[user] + ledger.arrived[user, chosen[0]], capacity)
     if first > 0:
         level = ledger.battery[chosen[0]]
+    reserve = 0.0
+    if last < count:
+        size -= 1
+        reserve = ledger.battery[chosen[size]]
+    # The latest arrivals are set aside for the reserve, and the rest is water-filled.
+    owed = reserve
+    for position in range(size - 1, -1, -1):
+        aside = min(window[_FREE, position], owed)
+        window[_FREE, position] -= aside
+        owed -= aside
     fill(
         window[_SNR, :size],
         window[_WIDTH, :size],
-        window[_KEPT, :size],
-        level,
+        window[_FREE, :size],
+        max(level - owed, 0.0),
         capacity,
-        window[_CEILING, : size if reserved else 0],
+        window[_WIDTH, :0],
         window[_ENERGY, :size],
         window[_PRICE, :size],
         ledger.space,
     )
-    if reserved:
-        size -= 1
-        if window[_ENERGY, size] < window[_CEILING, size] * (1 - 1e-9):
-            return -np.inf, 0
     for position in range(size):
         window[_BATTERY, position] = level
         level = min(level - window[_ENERGY, position] + window[_KEPT, position], capacity)
         change += np.log1p(window[_SNR, position] * window[_ENERGY, position])
+    if level < reserve * (1 - 1e-9):
+        return -np.inf, 0
     return change, size
 
 

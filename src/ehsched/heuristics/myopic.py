@@ -53,7 +53,7 @@ def _solve(instance: Instance, objective: Objective, full_duplex: bool) -> Propo
             split = slot_sharing.half_duplex_sum(inflow + stored, weights[able])
         shares[np.append(True, able), slot] = split / split.sum()
     energy, _ = split_energy(instance, shares, full_duplex)
-    for slot in np.flatnonzero(((energy > capacity) & (shares[1:] > 0)).any(axis=0)):
+    for slot in np.flatnonzero(((energy > capacity) & (shares[1:] > 0)).any(axis=0)).tolist():
         from ehsched.heuristics.capped_sharing import capped_split  # SciPy is slow to import
 
         able, inflow, stored, most = _senders(instance, weights, slot)

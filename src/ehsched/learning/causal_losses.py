@@ -18,7 +18,7 @@ _ENTROPY_BONUS = 0.005
 
 
 def causal_imitation_loss(network: CausalNetwork, batch: Batch, owners: Ints) -> Tensor:
-    """Along each optimal schedule, predict its owner and the share of the battery that it spends."""
+    """Along each optimal schedule, predict its owner and the share of its battery spent."""
     count, users, slots = batch.snr.shape
     energy = np.stack(
         [allocate(member(batch, i), shares_of(owners[i], users), False)[0] for i in range(count)]

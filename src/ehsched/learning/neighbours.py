@@ -5,7 +5,7 @@ import numpy as np
 from ehsched.heuristics.moves import NO_SLOT, open_ledger, trial
 from ehsched.model.arrays import Floats, Ints
 from ehsched.model.compiled import kernel
-from ehsched.power.allocation import allocate, rates_of, score, shares_of
+from ehsched.power.allocation import allocate, rates_of, score, shares_of, value_of
 from ehsched.power.batch import Batch, member
 
 
@@ -30,7 +30,11 @@ def neighbour_values(batch: Batch, owners: Ints) -> Floats:
                     values[index, row, slot] = score(problem, changed)
                 else:
                     changed[row] += trial(problem, ledger, row, NO_SLOT, slot)[0]
-                    values[index, row, slot] = max(score(problem, changed), 0.0)
+                    values[index, row, slot] = score(problem, changed)
                     changed[row] = rates[row]
+                if not values[index, row, slot] >= 0:  # the change does not fit in a window
+                    other = owner.copy()
+                    other[slot] = row if row < users else -1
+                    values[index, row, slot] = value_of(problem, other)
             changed[giver] = rates[giver]
     return values

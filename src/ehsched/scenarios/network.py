@@ -1,11 +1,11 @@
-"""What all scenarios share: users on a line, Rayleigh fading, and seeded draws."""
+"""What all scenarios share: users on a line, fading, and seeded draws."""
 
 from abc import abstractmethod
 from math import inf
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from ehsched.model import checks
 from ehsched.model.arrays import Floats
@@ -20,6 +20,7 @@ from ehsched.model.settings import (
     parse,
     watts_from_dbm,
 )
+from ehsched.scenarios.limits import size_fault
 
 SPLITS = ("train", "validation", "test")
 # Draws come in blocks of this many that share one size, so that a block can be stacked.
@@ -48,6 +49,8 @@ class NetworkScenario(Settings):
     Attributes:
         distances: metres from the receiver. Default: user k of K at k/K of `max_distance`.
         csi_error: the paper's ε, on the unit-variance fading.
+        rician_k: the direct path's power over the scattered power; 0 is Rayleigh fading.
+        fading_correlation: ρ between the scattered parts of consecutive slots (Gauss-Markov).
     """
 
     users: Count = 2
@@ -61,9 +64,13 @@ class NetworkScenario(Settings):
     capacity_mj: PerUser | None = None
     csi_error: PerUser = 0.0
     allow_idle: bool = False
+    rician_k: NonNegative = 0.0
+    fading_correlation: Annotated[float, Field(ge=0, le=1)] = 0.0
 
     @model_validator(mode="after")
     def _one_value_a_user(self) -> Self:
+        if fault := size_fault(self.users, self.slots):
+            raise ValueError(fault)
         for name, value in self:
             if isinstance(value, tuple) and len(value) != self.users:
                 raise ValueError(f"{name}: has {len(value)} values for {self.users} users")
@@ -86,6 +93,20 @@ class NetworkScenario(Settings):
         with np.errstate(over="ignore"):
             return np.array(self.distances or spread) ** -self.path_loss_exponent
 
+    def fading(self, generator: np.random.Generator) -> Floats:
+        """(K, M) power gains of mean 1."""
+        shape, memory = (self.users, self.slots), self.fading_correlation
+        if self.rician_k == memory == 0:
+            return generator.exponential(size=shape)
+        from scipy.signal import lfilter  # slow to import
+
+        fresh = generator.normal(scale=np.sqrt(0.5), size=(2, *shape))
+        fresh[..., 1:] *= np.sqrt(1 - memory**2)
+        real, imaginary = lfilter([1.0], [1.0, -memory], fresh)
+        return np.asarray(
+            ((real + np.sqrt(self.rician_k)) ** 2 + imaginary**2) / (1 + self.rician_k)
+        )
+
     def resized(self, users: int, slots: int) -> Self:
         """The same scenario at another size."""
         return parse(type(self), {**self.model_dump(mode="json"), "users": users, "slots": slots})
@@ -102,7 +123,7 @@ class NetworkScenario(Settings):
         """One instance from the caller's generator."""
         path_gain = self.path_gain()
         return Instance(
-            gain=path_gain[:, None] * generator.exponential(size=(self.users, self.slots)),
+            gain=path_gain[:, None] * self.fading(generator),
             harvest=self.harvest(generator, split),
             initial_energy=np.divide(self.initial_energy_mj, 1e3),
             noise_power=watts_from_dbm(self.noise_dbm),

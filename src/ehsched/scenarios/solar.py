@@ -2,8 +2,9 @@
 
 import hashlib
 from functools import lru_cache
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -11,25 +12,45 @@ from pydantic import Field, model_validator
 from ehsched.model.arrays import Floats, Ints, frozen
 from ehsched.model.errors import InputError
 from ehsched.model.settings import Count, Positive
-from ehsched.scenarios.irradiance import HOUR, integrate, read_tmy3, site_file
 from ehsched.scenarios.network import NetworkScenario, PerUser
 
+if TYPE_CHECKING:
+    from ehsched.scenarios.signal import Signal
+
+HOUR = 3600.0
+# The TMY3 years that come with pvlib.
+SITES = {"greensboro": "723170TYA.CSV", "sand-point": "703165TY.csv"}
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
+def site_file(site: str) -> Path:
+    """Where pvlib keeps a site's year."""
+    spec = find_spec("pvlib")
+    assert spec is not None, "pvlib is a dependency"
+    return Path(str(spec.origin)).parent / "data" / SITES[site]
+
+
 @lru_cache(maxsize=8)
-def _irradiance(path: Path, stamp: int) -> Floats:
-    return frozen(read_tmy3(path))
+def _sunlight(path: Path, stamp: int) -> tuple["Signal", Floats]:
+    """A file's irradiance, and its mean in each whole hour."""
+    from ehsched.scenarios.arrivals import LONGEST_GAP, read_record  # pandas is slow to import
+
+    record = read_record(path)
+    end = record.signal.edges[-1]
+    if not record.is_irradiance or end < HOUR:
+        raise InputError(f"{path}: must hold an hour or more of irradiance")
+    record.account(0.0, end, LONGEST_GAP)
+    return record.signal, frozen(record.signal.integral(HOUR * np.arange(end // HOUR + 1)) / HOUR)
 
 
 class SolarScenario(NetworkScenario):
-    """Each instance is a window of a TMY3 year that starts on the hour and holds some sun.
+    """Each instance is a window of a measured year that starts on the hour and holds some sun.
 
     The year is cut in time: training first, then validation, then test. No window crosses a cut.
 
     Attributes:
         site: one of the years that come with pvlib, used unless `file` is given.
-        file: the user's own TMY3 file.
+        file: the user's own irradiance, in any format that `read_arrivals` takes.
         efficiency: of the panel and its converter together.
     """
 
@@ -52,9 +73,12 @@ class SolarScenario(NetworkScenario):
 
     def irradiance(self) -> Floats:
         """W/m² in each hour of the file."""
+        return self._sunlight()[1]
+
+    def _sunlight(self) -> tuple["Signal", Floats]:
         path = site_file(self.site) if self.file is None else Path(self.file).expanduser()
         try:
-            return _irradiance(path.absolute(), path.stat().st_mtime_ns if path.exists() else 0)
+            return _sunlight(path.absolute(), path.stat().st_mtime_ns if path.exists() else 0)
         except InputError as error:
             raise InputError(f"scenario.file: {error}") from None
 
@@ -81,11 +105,15 @@ class SolarScenario(NetworkScenario):
 
     def harvest(self, generator: np.random.Generator, split: str) -> Floats:
         start = HOUR * generator.choice(self.starts(split))
-        per_square_metre = integrate(self.irradiance(), HOUR, start, self.slot_length, self.slots)
+        per_square_metre = self._sunlight()[0].integral(
+            start + self.slot_length * np.arange(self.slots + 1)
+        )
         area = np.full(self.users, self.panel_area_cm2) / 1e4
         return self.efficiency * np.outer(area, per_square_metre)
 
     def fingerprint(self) -> dict[str, Any]:
         """The sunlight counts, not where its file lies."""
-        digest = hashlib.sha256(self.irradiance().tobytes()).hexdigest()
+        digest = hashlib.sha256(
+            b"".join(each.tobytes() for each in self._sunlight()[0])
+        ).hexdigest()
         return {**super().fingerprint(), "file": digest}

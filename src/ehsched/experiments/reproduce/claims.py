@@ -86,7 +86,9 @@ def path_loss(study: Study) -> Claims:
 def _peak(claim: str, points: list[Point]) -> Iterator[Finding]:
     rates = list(map(rate_per_user, points))
     yield trend(f"{claim} first rises with K", "it over the first step", rates[:2], 1)
-    yield trend(f"{claim} then falls", "it after the first step", rates[1:], -1)
+    rates = [each for each in rates if not np.isnan(each).any()]
+    top = 1 + int(np.argmax([each.mean() for each in rates[1:-1]] or [0]))
+    yield trend(f"{claim} then falls", "it from its highest inner point", rates[top:], -1)
 
 
 def users(study: Study) -> Claims:

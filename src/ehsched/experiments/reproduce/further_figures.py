@@ -64,7 +64,7 @@ def robustness(study: Study) -> Sheet:
         broken.append(Curve(label, EXACT, [100.0 * each.mean(axis=1) for each in short], variant))
     panels = [
         Panel("on channels drawn within the bound", SUM_RATE, rates),
-        Panel("broken promises", "users below their promised rate (%)", broken),
+        Panel("the promised rate", "users short of it (%)", broken),
     ]
     return sheet_of(study, panels)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ehsched.experiments.reproduce.study import EXACT
 from ehsched.experiments.style import COLUMN, PAGE, figure_of, look, plain_log_axis
 from ehsched.model.arrays import Floats
 from ehsched.model.statistics import Estimate, mean_of
@@ -107,7 +108,10 @@ class Sheet:
         (x, x_margin), (y, y_margin) = (np.array(each).T for each in self._points(curve))
         style = look(curve.method) | _VARIANTS[curve.variant % len(_VARIANTS)]
         if len(x) == 1:
-            style |= {"linestyle": "", "markersize": 6}
+            # A lone point has no dash, so its shape is the method's and its filling the variant's.
+            shape = "*" if curve.method == EXACT else look(curve.method)["marker"]
+            style |= {"linestyle": "", "marker": shape, "markersize": 10 if shape == "*" else 6}
+            style["markerfacecolor"] = "white" if curve.variant % 2 else style["color"]
         if curve.across is None and len(x) > 1:
             band = {"color": style["color"], "alpha": 0.18, "linewidth": 0}
             axes.fill_between(x, y - y_margin, y + y_margin, **band)

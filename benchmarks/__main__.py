@@ -1,0 +1,42 @@
+"""Run benchmarks, print their tables, and keep tables and figures in a folder."""
+
+import argparse
+from importlib import import_module
+from pathlib import Path
+
+from benchmarks.common import Options
+
+SUITES = {
+    "exact": "exact:side_by_side",
+    "reach": "exact:reach",
+    "price": "price:certificates",
+    "layer": "layer:forward_and_backward",
+    "learned": "learned:gaps",
+    "learned-speed": "learned_speed:against_time",
+    "warm-start": "learned_speed:warm_start",
+    "ablation": "learned:ablation",
+    "online": "online:against_the_ceiling",
+    "memory": "memory:by_label_count",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("scripts/bench", description=__doc__)
+    parser.add_argument("suites", nargs="*", help=f"of {', '.join(SUITES)}; default: exact")
+    parser.add_argument("--instances", type=int, help="for each row; default: the suite's own")
+    parser.add_argument("--time-limit", type=float, default=60.0, help="seconds for each solve")
+    parser.add_argument("--labels", help="for ablation: a run with shipped-sum's labels")
+    parser.add_argument("--output", type=Path, default=Path("outputs/bench"))
+    given = parser.parse_args()
+    if unknown := set(given.suites) - set(SUITES):
+        parser.error(f"{', '.join(unknown)}: the suites are {', '.join(SUITES)}")
+    if (given.instances is not None and given.instances < 1) or not given.time_limit > 0:
+        parser.error("--instances and --time-limit must be above zero")
+    for name in given.suites or ["exact"]:
+        module, function = SUITES[name].split(":")
+        options = Options(given.output, given.instances, given.time_limit, given.labels)
+        getattr(import_module(f"benchmarks.{module}"), function)(options)
+
+
+if __name__ == "__main__":
+    main()

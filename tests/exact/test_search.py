@@ -1,0 +1,121 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ehsched import InputError, solve
+from ehsched.exact import master
+from ehsched.exact.paper_gbd import lagrangian_cut
+from ehsched.power.allocation import shares_of, value_of
+
+from support import OBJECTIVES, all_owners, instances, paper, problem_of
+
+objectives = st.sampled_from(OBJECTIVES)
+
+
+@pytest.mark.parametrize("method", ["gbd", "gbd-tree", "gbd-paper", "minlp"])
+@pytest.mark.parametrize("limit", [1e-6, 0.3])
+def test_a_time_limit_leaves_a_schedule_and_a_proven_bound(method, limit):
+    instance = paper(12, 64)
+    solution = solve(instance, "min", method, time_limit=limit)
+    assert solution.status == "time_limit"
+    assert solution.value < solution.bound
+    assert solve(instance, "min", "price").value <= solution.bound
+
+
+@pytest.mark.parametrize("method", ["gbd", "gbd-tree"])
+def test_a_loose_gap_is_met_and_not_called_optimal(method):
+    instance = paper(4, 16)
+    loose = solve(instance, "min", method, gap=0.08)
+    assert 1e-6 < loose.gap <= 0.08
+    assert loose.status == "feasible"
+    assert loose.bound >= solve(instance, "min").value
+
+
+def test_a_start_is_kept_and_checked():
+    instance = paper(4, 16, index=1)
+    best = solve(instance, "min")
+    assert solve(instance, "min", start=best, time_limit=1e-6).value == pytest.approx(best.value)
+    with pytest.raises(InputError, match="start"):
+        solve(instance, start=[0, 1])
+
+
+def test_gbd_cuts_come_from_the_layers_duals_and_its_bounds_close():
+    solution = solve(paper(3, 10), method="gbd")
+    lower, upper = np.transpose(solution.history)
+    assert solution.counts["dual_cuts"] > 2 * solution.counts.get("polished_cuts", 0)
+    assert np.all(np.diff(lower) >= 0)
+    assert np.all(np.diff(upper) <= 0)
+    assert upper[0] > 1.001 * lower[-1]
+    assert upper[-1] == pytest.approx(lower[-1], rel=1e-6)
+
+
+@pytest.mark.parametrize("noise_dbm", [15, -30, -105])
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_the_tree_matches_enumeration_at_any_snr(objective, noise_dbm):
+    for index in range(6):
+        capacity = 4.0 if index % 2 else None
+        instance = paper(
+            3, 11, index, noise_dbm=noise_dbm, capacity_mj=capacity, allow_idle=index > 3
+        )
+        solution = solve(instance, objective)
+        assert solution.status == "optimal"
+        assert solution.value == pytest.approx(solve(instance, objective, "enumerate").value, 1e-6)
+
+
+@pytest.mark.parametrize("method", ["gbd", "gbd-tree", "gbd-paper", "minlp", "enumerate"])
+@pytest.mark.parametrize("weights", [[0.2, 1, 3], [0, 1, 0], [1e-3, 1e3, 1]])
+def test_weights_against_every_schedule(method, weights):
+    instance = paper(3, 4)
+    problem = problem_of(instance)._replace(weights=np.array(weights, float))
+    best = max(value_of(problem, owner) for owner in all_owners(instance)) / np.log(2)
+    assert solve(instance, "sum", method, weights=weights).value == pytest.approx(best, rel=1e-6)
+
+
+@given(instances(batteries=False, most_slots=4), objectives)
+def test_the_papers_cuts_exclude_no_schedule(instance, objective):
+    problem, owners = problem_of(instance, objective), list(all_owners(instance))
+    at = owners[len(owners) // 3]
+    here, slopes = lagrangian_cut(problem, at)
+    for owner in owners:
+        change = shares_of(owner, instance.users) - shares_of(at, instance.users)
+        assert value_of(problem, owner) <= here * (1 + 1e-9) + (slopes * change).sum() + 1e-12
+
+
+def test_an_error_in_a_callback_comes_out(monkeypatch):
+    def fail(*_):
+        raise ZeroDivisionError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(master, "probe_point", fail)
+        with pytest.raises(ZeroDivisionError):
+            solve(paper(4, 16))
+    assert solve(paper(4, 16)).status == "optimal"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+def test_ctrl_c_ends_a_search_that_would_not_end():
+    code = """
+import signal
+from ehsched import solve
+from ehsched.scenarios import PaperScenario
+signal.signal(signal.SIGINT, signal.default_int_handler)
+solve(PaperScenario(users=4, slots=16).draw(0), "min")
+print(flush=True)
+solve(PaperScenario(users=16, slots=100).draw(0), "min")
+"""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", code], **pipes) as process:
+        try:
+            process.stdout.readline()
+            time.sleep(1.5)
+            process.send_signal(signal.SIGINT)
+            assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
+        finally:
+            process.kill()

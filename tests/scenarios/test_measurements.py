@@ -1,0 +1,161 @@
+import gzip
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from pvlib import iotools
+
+from ehsched import InputError, read_arrivals, read_channels
+from ehsched.scenarios.solar import site_file
+
+from support import public_data
+
+SQUARE_METRE = {"panel_area_cm2": 1e4, "efficiency": 1}
+TIMES = pd.date_range("2024-06-21 23:00", periods=4, freq="30min")
+K7 = """{"location": "bench", "channels": [11, 12]}
+datetime,src,dst,channel,mean_rssi,pdr,tx_count
+2020-01-01T00:00:00.0,1,0,11,-50,1.0,100
+2020-01-01T00:00:10.0,2,0,11,-70,0.9,100
+2020-01-01T00:00:20.0,1,5,11,-10,1.0,100
+2020-01-01T00:00:30.0,1,0,12,-60,1.0,100
+2020-01-01T00:00:40.0,2,0,12,,0,100
+2020-01-01T00:00:50.0,1,5,12,-10,1.0,100
+"""
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, name="data.csv"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+
+    return save
+
+
+def series(values, column="power_w", layout="%Y-%m-%d %H:%M", times=TIMES):
+    rows = (f'"{time:{layout}}",{value}\n' for time, value in zip(times, values, strict=True))
+    return f"time,{column}\n{''.join(rows)}"
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        *("%Y-%m-%dT%H:%M:%S", "%Y-%m-%dT%H:%M:%S.0+02:00", "%Y/%m/%d %H:%M", "%d.%m.%Y %H:%M"),
+        *("%d/%m/%y %H:%M", "%m/%d/%Y %I:%M:%S %p", "%d-%b-%Y %H:%M:%S", "%B %d, %Y %H:%M"),
+    ],
+)
+def test_dates_as_people_write_them(saved, layout):
+    arrivals = read_arrivals(saved(series([1, 2, 3, 4], layout=layout)), 2400)
+    np.testing.assert_allclose(arrivals.energy, [3000, 6000, 9000])
+    assert arrivals.start == "2024-06-21 23:00:00"
+
+
+@pytest.mark.parametrize(
+    ("column", "joules"),
+    [
+        ("Power (mW)", 18),
+        ("energy_j", 10),
+        ("Harvest [µJ]", 1e-5),
+        ("energy_wh", 36e3),
+        ("GHI (W/m²)", 0.27),
+    ],
+)
+def test_each_unit_conserves_energy_at_any_slot_length(saved, column, joules):
+    for slot_length in (7200, 7200 / 7, 1):
+        energy = read_arrivals(saved(series([1, 2, 3, 4], column)), slot_length).energy
+        assert energy.sum() == pytest.approx(joules)
+
+
+def test_clipping_and_filling_are_reported(saved, caplog):
+    arrivals = read_arrivals(saved(series([-3, "NaN", -9999.9, 6], "ghi")), 1800, **SQUARE_METRE)
+    np.testing.assert_allclose(arrivals.energy / 1800, [0, 2, 4, 6])
+    assert (arrivals.clipped, arrivals.filled) == (1, 2)
+    absent = read_arrivals(saved(series([8, 2, 1], times=TIMES[[3, 1, 0]])), 1800)
+    np.testing.assert_allclose(absent.energy / 1800, [1, 2, 5, 8])
+    assert absent.filled == 1
+
+
+def test_irregular_rows_hold_until_the_next_and_stamps_may_be_ends(saved):
+    path = saved("time_s,energy_j\n0,1\n10,5\n35,2\n")
+    np.testing.assert_allclose(read_arrivals(path, 15).energy, [2, 3, 3])
+    np.testing.assert_allclose(read_arrivals(path, 15, stamps="end").energy, [3.5, 3.3, 1.2])
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (
+            "time,power_w\n01/02/2024 10:00,1\n01/02/2024 11:00,1\n",
+            {},
+            "row 2: time '01/02/2024 10:00' could be",
+        ),
+        (series([1, 2, "low", 4]), {}, "row 4: power_w 'low' is not a number"),
+        (series([1, 2, 3], times=TIMES[[0, 1, 1]]), {}, "row 4: repeats the time of row 3"),
+        (series([1, "", "", 4]), {"longest_gap": 1800}, "row 3: no value for 3600 s"),
+        (series([1, 2, 3, 4]), {"slots": 3}, "holds 2 slots"),
+        (series([1, 2, 3, 4]), {"start": "2023-01-01"}, "covers 2024-06-21 23:00:00"),
+        (series([1, 2, 3, 4]), {"efficiency": 0.2}, "no irradiance"),
+        (series([1, 2, 3, 4], "power"), {}, "a value with its unit"),
+        (series([1, 5000, 3, 4], "ghi"), {}, "row 3: 5000 is no irradiance"),
+        ("time_s,a_w,b_w\n0,1,2\n9,1,2\n", {}, "set column to one of a_w, b_w"),
+    ],
+)
+def test_doubtful_arrivals_are_refused(saved, content, options, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        read_arrivals(saved(content), 3600, **options)
+
+
+@pytest.mark.parametrize("site", ["greensboro", "sand-point"])
+def test_a_tmy3_day_starts_at_its_own_midnight(site, saved):
+    hourly = iotools.read_tmy3(site_file(site))[0]["ghi"].to_numpy()
+    resaved = saved(
+        site_file(site).read_text().replace(",", ";").replace(".", ",").encode("utf-16")
+    )
+    for path in (site_file(site), resaved):
+        day = read_arrivals(path, 3600, 24, start="06-21", **SQUARE_METRE)
+        np.testing.assert_allclose(day.energy / 3600, hourly[171 * 24 : 172 * 24])
+        assert day.filled == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "reader", "column", "step"),
+    [
+        ("midc_20181014.txt", iotools.read_midc, "Global PSP [W/m^2]", 60),
+        ("surfrad-slv16001.dat", lambda path: iotools.read_surfrad(path)[0], "ghi", 60),
+        ("pvgis_tmy_45N_8E.epw", lambda path: iotools.read_epw(path)[0], "ghi", 3600),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:pvlib")
+def test_real_files_keep_their_energy(name, reader, column, step):
+    raw = reader(public_data(name))[column]
+    arrivals = read_arrivals(public_data(name), 900, **SQUARE_METRE)
+    assert len(arrivals.energy) == len(raw) * step / 900
+    assert arrivals.energy.sum() == pytest.approx(raw.clip(lower=0).sum() * step)
+    assert arrivals.clipped == (raw < 0).sum()
+
+
+def test_a_k7_trace_is_held_and_averaged(saved):
+    path, link = saved(gzip.compress(K7.encode()), "net.k7.gz"), {"receiver": 0, "tx_power_dbm": 10}
+    channels = read_channels(path, 20, senders=[2, 1], **link)
+    np.testing.assert_allclose(channels.gain, [[1e-8, 1e-8, 0], [1e-6, 5.5e-7, 1e-7]])
+    assert (channels.user_names, channels.samples) == (("2", "1"), (2, 2))
+    np.testing.assert_allclose(read_channels(path, 60, channel=11, **link).gain, [[1e-6], [1e-8]])
+    for change, message in [
+        ({"receiver": None}, "receiver: must be one of 0, 5"),
+        ({"senders": [1, 9]}, "senders: must be distinct ones of 1, 2"),
+        ({"tx_power_dbm": None}, "tx_power_dbm: is needed"),
+        ({"senders": [1], "longest_gap": 5}, "sender 1 is not measured for 30 s"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            read_channels(path, 20, **link | change)
+
+
+def test_the_real_k7_trace():
+    path = public_data("grenoble.k7.gz")
+    channels = read_channels(path, 900, 96, receiver=0, tx_power_dbm=0, longest_gap=3600)
+    assert "7" in channels.user_names
+    assert "37" not in channels.user_names  # measured too rarely
+    rssi = pd.read_csv(path, skiprows=1).query("src == 7 and dst == 0")["mean_rssi"]
+    ours = channels.gain[channels.user_names.index("7")].mean()
+    assert ours == pytest.approx((10 ** (rssi / 10)).mean(), rel=0.1)
