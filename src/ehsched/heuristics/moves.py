@@ -17,6 +17,8 @@ from ehsched.power.waterfill import Workspace, fill, workspace
 NO_SLOT = -1
 # Owned slots on each side of a change that may give or take energy.
 _REACH = 24
+# Two energies within this share of each other are the same.
+_ROUNDING = 1e-9
 # Rows of a window.
 _SNR, _WIDTH, _KEPT, _FREE, _ENERGY, _PRICE, _BATTERY = range(7)
 
@@ -93,6 +95,13 @@ def trial(problem: Problem, ledger: Ledger, user: int, drop: int, take: int) -> 
         earliest = latest if min(drop, take) == NO_SLOT else min(drop, take)
         first = max(_rank(owned, user, count, earliest) - _REACH, 0)
         last = min(_rank(owned, user, count, latest) + _REACH, count)
+        # A reserve takes room in a finite battery, so end where the battery was left empty.
+        furthest = min(last + _REACH, count) if capacity < np.inf else last
+        while last < furthest:
+            closing = owned[user, last - 1]
+            if ledger.energy[closing] >= ledger.battery[closing] * (1 - _ROUNDING):
+                break
+            last += 1
 
     size, change = 0, 0.0
     for position in range(first, last + 1):
@@ -143,7 +152,7 @@ def trial(problem: Problem, ledger: Ledger, user: int, drop: int, take: int) -> 
         window[_BATTERY, position] = level
         level = min(level - window[_ENERGY, position] + window[_KEPT, position], capacity)
         change += np.log1p(window[_SNR, position] * window[_ENERGY, position])
-    if level < reserve * (1 - 1e-9):
+    if level < reserve * (1 - _ROUNDING):
         return -np.inf, 0
     return change, size
 
