@@ -59,6 +59,12 @@ def test_a_batch_keeps_its_order_and_survives_a_failure(workers):
     assert solve_batch([]) == []
 
 
+@pytest.mark.parametrize("arguments", [{"objective": "min", "weights": [1, 2]}, {"polish": False}])
+def test_a_fault_in_the_whole_call_is_raised_once(arguments):
+    with pytest.raises(InputError, match=r"weights|polish"):
+        solve_batch([paper()], **arguments)
+
+
 def test_importing_is_light():
     code = "import sys, ehsched; print({'torch', 'cvxpy', 'hydra', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -12,8 +12,8 @@ solver: {time_limit: 1.0}
 labels: {train: 16384, validation: 1024, test: 512}
 model: {layers: 10}
 trainer:
-  supervised_steps: 1500
-  finetune_steps: 7000
+  supervised_steps: 1000
+  finetune_steps: 5000
   finetune_learning_rate: 0.0015
-  finetune_sizes: [[2, 8], [2, 16], [3, 10], [3, 10], [3, 10], [3, 16], [4, 16], [4, 32], [8, 64]]
+  finetune_sizes: [[2, 8], [2, 16], [3, 10], [3, 10], [3, 10], [3, 16], [3, 12], [4, 16], [6, 48]]
   validate_every: 500

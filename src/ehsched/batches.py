@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ehsched.methods import METHODS, checked_options, prepare, solve
+from ehsched.methods import DEFAULT_METHOD, METHODS, checked_options, prepare, solve
 from ehsched.model.errors import EhschedError, InputError
 from ehsched.model.instance import Instance
-from ehsched.model.objective import checked_objective
+from ehsched.model.objective import Objective, checked_objective
 from ehsched.model.parallel import parallel_map, worker_count
 from ehsched.model.solution import Solution, judge
 
@@ -59,7 +60,9 @@ def solve_batch(
     if not isinstance(instances, Iterable):
         raise InputError("instances: must be a list of Instance; for one, use solve")
     checked_objective(objective)
-    checked_options(method, options)
+    if weights is not None:
+        Objective.of(objective, np.size(weights), weights)
+    checked_options(DEFAULT_METHOD if method is None else method, options)
     numbered, workers = list(enumerate(instances)), worker_count(workers)
     size = max(len(numbered) // (workers * _CHUNKS_PER_WORKER), 1)
     if method is not None and METHODS[method].batched and options.get("time_limit") is None:

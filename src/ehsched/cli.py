@@ -1,5 +1,6 @@
 """The `ehsched` command: Hydra composes the config, and every expected error becomes one line."""
 
+import io
 import logging
 import os
 import re
@@ -110,6 +111,8 @@ def main(arguments: list[str] | None = None) -> int:
     if command in ("-h", "--help", "--version"):
         print(metadata.version("ehsched") if command == "--version" else _usage())
         return 0
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
     try:
         _run(command, rest)
     except KeyboardInterrupt:

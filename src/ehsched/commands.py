@@ -66,31 +66,39 @@ def _inherit(composed: Config, stored: Mapping[str, Any] | None, call: Call) -> 
     return config
 
 
+def _folders(
+    stages: tuple[str, ...], config: Config, call: Call
+) -> tuple[Path | None, Path | None]:
+    """The folder to write to, or None for a new one; and the run that settings come from."""
+    named, source = _path(config, "run_dir"), _path(config, "labels_dir")
+    if source is not None and folder.read_config(source) is None:
+        source = source.parent
+    run_dir = named or call.job_dir
+    if run_dir is not None and (stored := folder.read_config(run_dir)) is not None:
+        if "labels" not in stored:
+            raise InputError(f"run_dir: {run_dir} holds figures of `reproduce`; use another folder")
+        source = run_dir
+    elif source is None and named is None and "label" not in stages:
+        source = folder.latest_run(OUTPUTS)
+        run_dir = run_dir or source
+    # A sweep's jobs must not share one folder, and a run that was only implied keeps its results.
+    changes = {each.partition("=")[0] for each in call.overrides} - {"run_dir", "workers"}
+    if "label" not in stages and changes and run_dir == source and source is not None:
+        result = folder.CHECKPOINT if "train" in stages else folder.METRICS
+        if call.job_dir is not None or (named is None and (source / result).exists()):
+            run_dir = call.job_dir
+    return run_dir, source
+
+
 def _experiment(stages: tuple[str, ...], config: Config, call: Call) -> None:
-    from ehsched.experiments.label import Labels
     from ehsched.experiments.run import run_stages
     from ehsched.experiments.settings import RunSettings
 
-    parse(RunSettings, {**config, "run_dir": None})
-    run_dir, source = _path(config, "run_dir") or call.job_dir, _path(config, "labels_dir")
-    if source is not None and folder.read_config(source) is None:
-        source = source.parent
-    if run_dir is not None and folder.read_config(run_dir) is not None:
-        source = run_dir
-    elif source is None and "label" not in stages and config["run_dir"] is None:
-        source = folder.latest_run(OUTPUTS)
-        run_dir = run_dir or source
+    run_dir, source = _folders(stages, config, call)
     if source is not None and (stored := folder.read_config(source)):
         _log.info("Settings that are not overridden come from %s", source)
         config = _inherit(config, stored, call)
-    is_implied = config.get("run_dir") is None and call.job_dir is None
-    settings = parse(RunSettings, {**config, "run_dir": None})
-    if run_dir is not None and is_implied and "train" in stages:
-        from ehsched.experiments.train import training_origin
-
-        if folder.conflict(run_dir / folder.TRAINING, training_origin(Labels(settings, run_dir))):
-            run_dir = None  # the latest run keeps its own training, and lends its labels
-    run_dir = run_dir or new_folder()
+    settings, run_dir = parse(RunSettings, {**config, "run_dir": None}), run_dir or new_folder()
     if source is not None and source != run_dir:
         borrowed = {"labels_dir": str(Path(settings.labels_dir or source).absolute())}
         if stages == ("evaluate",):

@@ -116,17 +116,15 @@ def require(method: str, needs: str) -> None:
         raise UnsupportedError(f"{needs}: the method {method} does not handle it; {advice}")
 
 
-def checked_options(method: str | None, options: Mapping[str, Any]) -> dict[str, Any]:
+def checked_options(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """The options that are not None, each checked and known to be honoured by the method."""
-    if method is not None:
-        find_method(method)
+    find_method(method)
     checked = {}
     for name, value in options.items():
         if name not in _OPTIONS:
             raise InputError(f"{name}: no such option; the options are {', '.join(_OPTIONS)}")
         if value is not None:
-            if method is not None:
-                require(method, name)
+            require(method, name)
             checked[name] = _OPTIONS[name](name, value)
     return checked
 
@@ -152,7 +150,7 @@ def prepare(
     for feature in (name for name, present in features.items() if present):
         require(method, feature)
     if METHODS[method].exact:
-        check_reach(method, instance, options.get("time_limit"), options.get("gap"))
+        check_reach(method, instance, goal.name, options.get("time_limit"), options.get("gap"))
     return goal, method, options
 
 

@@ -44,6 +44,14 @@ def test_gbd_uses_feasibility_cuts():
     assert any(solve(each, method="gbd").counts.get("feasibility_cuts") for each in limited)
 
 
+@pytest.mark.parametrize("method", ["gbd", "gbd-tree"])
+def test_a_tight_waste_limit_at_a_middling_size(method):
+    instance = paper(4, 12, capacity_mj=6.0).replace(max_waste=8e-3)
+    best = solve(instance, method="enumerate").value
+    assert best < solve(instance.replace(max_waste=np.inf)).value
+    assert solve(instance, method=method).value == pytest.approx(best, rel=1e-6)
+
+
 def test_every_joule_is_accounted_for():
     instance = paper(3, 12, capacity_mj=3.0, slot_length=0.5)
     solution = solve(instance)

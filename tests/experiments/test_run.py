@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
@@ -76,6 +77,21 @@ def test_other_settings_are_refused_and_nothing_is_touched(finished, arguments, 
     assert main([*arguments.split(), f"run_dir={finished}"]) == 2
     assert arguments.split()[1].split("=")[0] in capsys.readouterr().err.splitlines()[-1]
     assert files_in(finished) == before
+
+
+def test_other_commands_leave_a_finished_run_alone(finished, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run = shutil.copytree(finished, tmp_path / "outputs" / "first")
+    before, quick = files_in(run), "evaluation.methods=[price]"
+    assert main(["reproduce", "figure=users", f"run_dir={run}"]) == 2
+    assert main(["evaluate", quick]) == 0
+    sweep = ["evaluate", "-m", quick, f"run_dir={run}", "hydra.sweep.dir=sweep"]
+    assert main([*sweep, "labels.test=2,3"]) == 0
+    assert main([*sweep, "labels.test=4"]) == 2
+    assert [metrics(tmp_path / "sweep" / job)["instances"] for job in "01"] == [2, 3]
+    assert files_in(run) == before
+    assert main(["label", "labels.train=50", f"run_dir={run}"]) == 0
+    assert main(["evaluate", quick, f"run_dir={run}"]) == 0
 
 
 def test_solar_max_min_runs(tmp_path):

@@ -65,6 +65,52 @@ def test_the_slope_at_a_share_of_zero_is_the_one_sided_one():
     assert slope[0, 1].item() == pytest.approx(rise.item() / 1e-7, rel=1e-4)
 
 
+@pytest.mark.parametrize("capacity", [np.inf, 2.5])
+@pytest.mark.parametrize("seed", range(12))
+def test_slopes_at_whole_schedules_are_the_one_sided_ones(seed, capacity):
+    soft, *rest = inputs(seed, (1, 8))
+    shares, layer = soft.detach().round().requires_grad_(), PowerLayer(noise_power=0.05)
+    rates = layer(shares, *rest, capacity).rates
+    (slope,) = torch.autograd.grad(rates.sum(), shares)
+    inwards = torch.diag(1 - 2 * shares.detach()[0])
+    coarse, fine = (
+        (layer(shares + step * inwards[:, None], *rest, capacity).rates[:, 0] - rates)
+        / (step * inwards.diag())
+        for step in (1e-5, 1e-7)
+    )
+    is_finite = (coarse - fine).abs() < 0.1  # energy that would be lost makes a slope infinite
+    assert is_finite.sum() >= 2
+    torch.testing.assert_close(slope[0, is_finite], fine[is_finite], rtol=1e-3, atol=1e-3)
+
+
+def test_the_back_ends_agree_at_a_whole_schedule_that_has_no_kink():
+    shares = torch.tensor([[1.0, 0, 1, 0, 1]], dtype=torch.float64, requires_grad=True)
+    slopes = [
+        torch.autograd.grad(
+            PowerLayer(backend, 0.05)(shares, [[1, 3, 2, 1, 2]], 0.3, 4).rates.sum(), shares
+        )
+        for backend in BACKENDS
+    ]
+    torch.testing.assert_close(*slopes, rtol=5e-3, atol=5e-3)
+
+
+def test_a_first_joule_goes_to_the_best_later_channel():
+    harvest = torch.zeros(1, 3, requires_grad=True)
+    rates = PowerLayer(noise_power=1)(torch.full((1, 3), 0.5), [[9, 2, 4]], harvest, 0).rates
+    np.testing.assert_allclose(
+        torch.autograd.grad(rates.sum(), harvest)[0] * np.log(2), [[2, 2, 0]], 1e-6
+    )
+
+
+def test_vanishing_shares_leave_a_finite_battery_its_rate():
+    soft, *rest = inputs(3, (50, 4, 16))
+    sharp = (60 * soft).softmax(dim=1)
+    rates, floored = (
+        PowerLayer()(each, *rest, 1.5).rates for each in (sharp, sharp.clamp(min=1e-7))
+    )
+    torch.testing.assert_close(rates, floored, rtol=0, atol=1e-4)
+
+
 def test_bad_input_is_named():
     shares, gain, harvest, initial = inputs(0)
     with pytest.raises(InputError, match="backend"):

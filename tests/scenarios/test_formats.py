@@ -33,7 +33,11 @@ NAMES = ["=1+1", r"$\bad$", "_é"]
     [
         VARIABLES,
         {"network": VARIABLES},
-        {**VARIABLES, "user_names": np.array(NETWORK.user_names, object), "notes": "spring"},
+        {
+            **VARIABLES,
+            "user_names": np.array(NETWORK.user_names, object),
+            "t": np.zeros((20_000, 1)),
+        },
         {**VARIABLES, "initial_energy_mj": [[2], [2], [2]], "allow_idle": 0.0, "capacity": np.inf},
     ],
     ids=["variables", "struct", "cells", "units"],

@@ -7,9 +7,11 @@ import pytest
 from pvlib import iotools
 
 from ehsched import InputError, read_arrivals, read_channels
+from ehsched.experiments.solve_settings import SolveSettings
+from ehsched.model.settings import parse
 from ehsched.scenarios.solar import site_file
 
-from support import public_data
+from support import EXAMPLES, public_data
 
 SQUARE_METRE = {"panel_area_cm2": 1e4, "efficiency": 1}
 TIMES = pd.date_range("2024-06-21 23:00", periods=4, freq="30min")
@@ -67,6 +69,33 @@ def test_each_unit_conserves_energy_at_any_slot_length(saved, column, joules):
         assert energy.sum() == pytest.approx(joules)
 
 
+@pytest.mark.parametrize("delimiter", ";\t|")
+def test_other_delimiters(saved, delimiter):
+    content = series([1, 2, 3, 4]).replace(",", delimiter).replace('"', "")
+    assert read_arrivals(saved(content), 7200).energy.tolist() == [18000]
+
+
+def test_a_date_order_is_honoured(saved):
+    path = saved("Date,Time,power_w\n06.07.2024,10:00,1\n06.07.2024,11:00,1\n")
+    assert read_arrivals(path, 60).start == "2024-07-06 10:00:00"
+    assert read_arrivals(path, 60, date_order="mdy").start == "2024-06-07 10:00:00"
+
+
+@pytest.mark.parametrize("key", ["channels", "arrivals"])
+def test_files_of_one_day_share_their_start(key):
+    files = {"input": str(EXAMPLES / "links.k7"), "arrivals": {"file": str(EXAMPLES / "sun.csv")}}
+    config = {**files, "channels": {}, "tx_power_dbm": 0, "slot_length": 3600}
+    day = parse(SolveSettings, config).instance()
+    noon = parse(SolveSettings, config | {key: config[key] | {"start": "11:00"}}).instance()
+    np.testing.assert_allclose(noon.gain, day.gain[:, 11:])
+    np.testing.assert_allclose(noon.harvest, day.harvest[:, 11:])
+
+
+def test_a_setting_among_the_channels_is_not_skipped(saved):
+    with pytest.raises(InputError, match="noise_dbm"):
+        read_channels(saved("slot,user,gain,noise_dbm\n0,a,1,-90\n"))
+
+
 def test_clipping_and_filling_are_reported(saved, caplog):
     arrivals = read_arrivals(saved(series([-3, "NaN", -9999.9, 6], "ghi")), 1800, **SQUARE_METRE)
     np.testing.assert_allclose(arrivals.energy / 1800, [0, 2, 4, 6])
@@ -90,6 +119,12 @@ def test_irregular_rows_hold_until_the_next_and_stamps_may_be_ends(saved):
             {},
             "row 2: time '01/02/2024 10:00' could be",
         ),
+        ('time_s,power_w,note\n0,1,\n9,1,"moved\n18,1,\n', {}, "row 3: opens a quote"),
+        ("Time (mm:ss),power_w\n00:00,1\n00:01,1\n", {}, "has no hours"),
+        (series([1, 2, 3, 4], layout="%H:%M"), {}, "row 4: time '00:00' seems to be on the next"),
+        (series([1, 2, 3, 4], "Energy (MJ)"), {}, "a value with its unit"),
+        ("time_s,power_w\n0,1\n1e300,1\n", {}, "row 3: time_s '1e300' is too large"),
+        ("time,ghi\n1:00,0\n2:00,0\n3:05,0\n4:00,800\n13:00,0\n", {}, "no value for 28800 s"),
         (series([1, 2, "low", 4]), {}, "row 4: power_w 'low' is not a number"),
         (series([1, 2, 3], times=TIMES[[0, 1, 1]]), {}, "row 4: repeats the time of row 3"),
         (series([1, "", "", 4]), {"longest_gap": 1800}, "row 3: no value for 3600 s"),

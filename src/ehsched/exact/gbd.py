@@ -79,6 +79,7 @@ def _cut_off(master: Master, owners: list[Ints]) -> None:
     except SolverError:
         prices = np.zeros_like(shares)  # still valid, and the residual below sends for better
     for owner, share, price in zip(owners, shares, prices, strict=True):
+        master.limit_waste(owner)
         master.add(master.feasibility_rows(owner))
         cuts = price_cuts(problem, price)
         master.add(master.rows(cuts))

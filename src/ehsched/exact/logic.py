@@ -10,6 +10,7 @@ import numpy as np
 import pyscipopt as scip
 
 from ehsched.exact.scip_models import add_owners, best_owner, new_model, optimize
+from ehsched.exact.waste_rows import add_waste_rows
 from ehsched.model.arrays import Ints
 from ehsched.model.deadline import Deadline
 from ehsched.power.problem import Problem
@@ -28,7 +29,8 @@ def any_schedule(
     if positive:
         _require_some_rate(model, problem, owns)
     if limit is not None:
-        _require_little_waste(model, limit, owns)
+        for user, sends in enumerate(owns):
+            add_waste_rows(model, limit, user, sends)
     while True:
         settled = optimize(model, deadline)
         if not model.getNSols():
@@ -59,16 +61,3 @@ def _require_some_rate(model: Any, problem: Problem, owns: list[list[Any]]) -> N
         served.append(model.addVar(lb=float(problem.is_min), ub=1.0))
         model.addCons(served[-1] <= scip.quicksum(sends))
     model.addCons(scip.quicksum(served) >= 1)
-
-
-def _require_little_waste(model: Any, limit: WasteLimit, owns: list[list[Any]]) -> None:
-    """A battery that empties in every owned slot, in units of all that the user could gather."""
-    for user in np.flatnonzero(np.isfinite(limit.capacity) & np.isfinite(limit.allowed)):
-        unit = limit.initial[user] + limit.harvest[user].sum() or 1.0
-        capacity = min(limit.capacity[user] / unit, 1.0)
-        level, overflows = limit.initial[user] / unit, []
-        for arrival, owned in zip(limit.harvest[user] / unit, owns[user], strict=True):
-            before, level = level, model.addVar(ub=capacity)
-            overflows.append(model.addVar())
-            model.addCons(level + overflows[-1] >= before + arrival - (arrival + capacity) * owned)
-        model.addCons(scip.quicksum(overflows) <= limit.allowed[user] / unit)

@@ -7,6 +7,7 @@ import pyscipopt as scip
 
 from ehsched.exact.master_rows import TOP, Layout, cut_rows, probe_point, shares_at
 from ehsched.exact.search import Search
+from ehsched.exact.waste_rows import add_waste_rows
 from ehsched.model.arrays import Bools, Floats, Ints
 from ehsched.power.prices import Cuts, price_cuts
 
@@ -73,6 +74,7 @@ class Master:
             rivals = column[own[:, slot], slot].tolist()
             model.addCons(scip.quicksum(self.binaries[index] for index in rivals) == 1)
         model.setMaximize()
+        self._limited: set[int] = set()
         if problem.is_min:
             self._add_slot_counts()
 
@@ -112,6 +114,18 @@ class Master:
             for user, (columns, side) in enumerate(zip(self._columns, sides.tolist(), strict=True))
             if side < np.inf
         ]
+
+    def limit_waste(self, owner: Ints | None = None) -> None:
+        """Between two solves, add the waste rows of a schedule's offenders, or of every user."""
+        limit, layout = self.search.waste_limit, self._layout
+        if limit is None:
+            return
+        users = range(len(limit.allowed)) if owner is None else limit.offenders(owner)
+        for user in (user for user in users if user not in self._limited):
+            self._limited.add(user)
+            parts = zip(layout.offset[user], layout.sign[user], layout.column[user], strict=True)
+            sends = [float(base) + float(sign) * self.variables[at] for base, sign, at in parts]
+            add_waste_rows(self.model, limit, user, sends)
 
     def feasibility_rows(self, owner: Ints) -> list[Row]:
         """Rows against a schedule that breaks the waste limit; none if it does not."""

@@ -9,7 +9,7 @@ _FILL_COST = 30
 # About a minute, with tables that stay under a gigabyte.
 _MOST_WORK, _MOST_SLOTS = 4e10, 24
 # User-slot pairs above which no proof of optimality can be expected.
-_MOST_PAIRS = 2048
+_MOST_PAIRS = {"sum": 2048, "min": 512}
 # `gbd-paper` solves a growing master for most schedules.
 _MOST_SCHEDULES = 4096
 
@@ -25,7 +25,11 @@ def can_enumerate(users: int, slots: int, allow_idle: bool = False) -> bool:
 
 
 def check_reach(
-    method: str, instance: Instance, time_limit: float | None = None, gap: float | None = None
+    method: str,
+    instance: Instance,
+    objective: str,
+    time_limit: float | None = None,
+    gap: float | None = None,
 ) -> None:
     """`method` is one of the exact ones."""
     cause = f"method: {method} cannot finish on {instance.users} users × {instance.slots} slots"
@@ -40,7 +44,7 @@ def check_reach(
         return
     if method == "gbd-paper" and holders**instance.slots > _MOST_SCHEDULES:
         raise UnsupportedError(f"{cause}; use gbd-tree, or give a time_limit")
-    if instance.gain.size > _MOST_PAIRS:
+    if instance.gain.size > _MOST_PAIRS[objective]:
         raise UnsupportedError(
             f"{cause}; use price for a certified schedule, or give a time_limit or a gap"
         )

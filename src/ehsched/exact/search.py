@@ -87,7 +87,8 @@ class Search:
 
     def offer(self, owner: Ints) -> bool:
         """Keep a schedule, improved by local search, if it is the best so far."""
-        return value_of(self.problem, owner) > self.value and self._adopt(owner)
+        is_better = value_of(self.problem, owner) > self.value
+        return is_better and self._fits(owner) and self._adopt(owner)
 
     def tighten(self, bound: float) -> None:
         """Take a bound that holds for the schedules above the cutoff."""

@@ -49,6 +49,7 @@ def _grow_tree(search: Search) -> None:
             model.setParams({"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False})
             model.resetParam("branching/pscost/priority")  # strong branching pays in one tree
         master, cutter = Master(model, search), model.data
+        master.limit_waste()
         cutter.attach(master)
         model.setObjlimit(search.cutoff * master.scale)
         try:

@@ -111,6 +111,10 @@ def job_record(folder: Path, overrides: tuple[str, ...]) -> Iterator[None]:
         record = {"overrides": list(overrides), "status": status, "error": error}
         write_json(folder / JOB, {"format_version": FORMAT_VERSION, **record})
 
+    if (folder / JOB).exists():
+        earlier = read_json(folder / JOB, FORMAT_VERSION).get("overrides", [])
+        if sorted(earlier) != sorted(overrides):
+            raise InputError(f"hydra.sweep.dir: {folder} holds the job {' '.join(earlier)}")
     note("unfinished")
     try:
         yield
@@ -121,8 +125,8 @@ def job_record(folder: Path, overrides: tuple[str, ...]) -> Iterator[None]:
 
 
 def latest_run(root: Path) -> Path:
-    """The run below `root` that was worked on last."""
-    paths = [*root.glob(f"*/{CONFIG}"), *root.glob(f"*/*/{CONFIG}")]
+    """The run below `root` that was worked on last. A sweep's jobs do not count."""
+    paths = root.glob(f"*/{CONFIG}")
     runs = [path for path in paths if "labels" in (read_config(path.parent) or {})]
     if not runs:
         raise InputError(f"run_dir: there is no run in {root}/; run `ehsched label`, or name one")

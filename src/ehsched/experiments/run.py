@@ -24,7 +24,10 @@ def run_stages(settings: RunSettings, run_dir: Path, stages: tuple[str, ...], co
 
         if "label" in stages and settings.labels.parts > 1:
             raise InputError("labels.parts: only `ehsched label` can be split into parts")
-        folder.refuse_conflict(run_dir / folder.TRAINING, training_origin(labels))
+        origin = training_origin(labels)
+        if "train" not in stages:
+            del origin["labels"]  # more may have been added since
+        folder.refuse_conflict(run_dir / folder.TRAINING, origin)
     if "train" in stages:
         make_course(labels)
     if "evaluate" in stages:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ehsched.experiments.console import print_table
 from ehsched.experiments.solve_settings import SolveSettings
-from ehsched.methods import checked_options, solve
+from ehsched.methods import DEFAULT_METHOD, checked_options, solve
 from ehsched.model.errors import InputError
 from ehsched.model.instance import Instance
 from ehsched.model.metrics import jain_index, worst_to_best
@@ -25,7 +25,7 @@ def solve_file(settings: SolveSettings, job_dir: Path | None = None) -> None:
     """In a job's folder the solution is kept, and `output` and `plot` are relative to it."""
     options = {**(settings.solver.given() if settings.solver else {}), **settings.given()}
     method, options["seed"] = options.pop("method", None), settings.seed
-    checked_options(method, options)
+    checked_options(DEFAULT_METHOD if method is None else method, options)
     instance = settings.instance()
     outputs, plot = _targets(settings, instance, method, job_dir)
     solution = solve(instance, settings.objective.name, method, weights=settings.weights, **options)

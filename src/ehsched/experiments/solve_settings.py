@@ -1,5 +1,7 @@
 """The checked form of the config of `solve`, and the instance that it describes."""
 
+import logging
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -8,6 +10,7 @@ from ehsched.experiments.settings import MethodOptions, ObjectiveSettings, Solve
 from ehsched.model.errors import InputError
 from ehsched.model.instance import Instance
 from ehsched.model.settings import Count, Decibels, Positive, Settings, Whole
+from ehsched.scenarios.alignment import aligned_starts
 from ehsched.scenarios.files import complete_instance, load_instance
 from ehsched.scenarios.network import PerUser
 from ehsched.scenarios.units import in_si
@@ -16,6 +19,7 @@ _OF_THE_INSTANCE = {
     *("noise_dbm", "slot_length", "initial_energy_mj", "csi_error"),
     *("allow_idle", "capacity_mj", "max_waste_mj"),
 }
+_log = logging.getLogger(__name__)
 
 
 class ArrivalSettings(Settings):
@@ -77,13 +81,44 @@ class SolveSettings(MethodOptions):
             raise InputError(f"{name}: applies only together with arrivals.file")
         return load_instance(self.input, **reading, **overrides)
 
+    def _starts(self, path: str) -> tuple[str | float | None, str | float | None]:
+        """The start in the channels' file and in the arrivals', as their readers take them."""
+        from ehsched.scenarios.arrivals import read_record  # pandas is slow to import
+        from ehsched.scenarios.channels import channel_span
+        from ehsched.scenarios.times import shown, start_time
+
+        links, sun = self.channels, self.arrivals
+        if (span := channel_span(path, self.date_order)) is None:
+            return links.start, sun.start
+        column = (
+            sun.column[0] if isinstance(sun.column, tuple) and sun.column else sun.column or None
+        )
+        record = read_record(
+            Path(str(sun.file)).expanduser(), column, sun.stamps or "start", self.date_order
+        )
+        link_start = start_time(links.start, span[0], "channels.start")
+        sun_start = start_time(
+            sun.start, record.began, "arrivals.start", record.readings.is_typical_year
+        )
+        given = (
+            None if links.start is None else link_start,
+            None if sun.start is None else sun_start,
+        )
+        link_start, sun_start = aligned_starts((span, record.span), given)
+        _log.info(
+            "The channels start at %s, the arrivals at %s", shown(link_start), shown(sun_start)
+        )
+        return links.start or link_start - span[0], sun_start - record.began
+
     def _measured(self, path: str, reading: dict[str, Any]) -> dict[str, Any]:
         from ehsched.scenarios.arrivals import read_arrivals  # pandas is slow to import
         from ehsched.scenarios.channels import read_channels
 
-        options = self.channels.model_dump(exclude_none=True)
+        link_start, sun_start = self._starts(path)
+        options = self.channels.model_dump(exclude_none=True) | {"start": link_start}
         channels = read_channels(path, self.slot_length, self.slots, **reading, **options)
-        options = self.arrivals.model_dump(exclude_none=True) | {"date_order": self.date_order}
+        options = self.arrivals.model_dump(exclude_none=True)
+        options |= {"date_order": self.date_order, "start": sun_start}
         file, column = options.pop("file"), options.pop("column", None)
         columns, users = column if isinstance(column, tuple) else (column,), len(channels.gain)
         areas = options.pop("panel_area_cm2", None)

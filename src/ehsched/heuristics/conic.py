@@ -1,5 +1,6 @@
 """Small problems straight in Clarabel's form: CVXPY would take longer to build than it to solve."""
 
+import logging
 from typing import Any
 
 import clarabel
@@ -9,6 +10,8 @@ from scipy import sparse
 from ehsched.model.arrays import Floats
 from ehsched.model.deadline import Deadline
 from ehsched.model.errors import SolverError
+
+_log = logging.getLogger(__name__)
 
 
 class ConicRows:
@@ -42,4 +45,7 @@ class ConicRows:
             result = clarabel.DefaultSolver(square, cost, matrix, sides, cones, settings).solve()
             if str(result.status) in ("Solved", "AlmostSolved", "MaxTime"):
                 return np.nan_to_num(result.x)
-        raise SolverError(f"Clarabel stopped with status {result.status}")
+        if not np.isfinite(result.x).all():
+            raise SolverError(f"Clarabel stopped with status {result.status}")
+        _log.warning("Clarabel stopped with status %s, so its last point is used", result.status)
+        return np.array(result.x)

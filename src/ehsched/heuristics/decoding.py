@@ -13,11 +13,11 @@ from ehsched.power.allocation import value_of
 from ehsched.power.problem import Problem
 
 # Extra searches by default. They matter most for max-min, where one user decides the value.
-_RESTARTS = {"sum": 2, "min": 16}
+_RESTARTS = {"sum": 2, "min": 24}
 _CANDIDATES_PER_RESTART = 3
 # How many slots' worth of noise a random rounding adds to what each user is owed.
 _DITHER = 1.5
-_KICKED_SLOTS = 5
+_KICKED_SLOTS, _SOFT_SEARCHES = 5, 2
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,8 @@ def decode(
             break
         is_fresh = search < len(scored) and search <= max(budget.searches // 2, 2)
         start = scored[search][0] if is_fresh else _kicked(best[0], generator)
-        best = max(best, improve(problem, start, guide, deadline), key=lambda each: each[1])
+        found_here = improve(problem, start, guide, deadline, is_soft=search <= _SOFT_SEARCHES)
+        best = max(best, found_here, key=lambda each: each[1])
     return best
 
 

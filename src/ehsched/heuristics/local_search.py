@@ -37,16 +37,23 @@ class Guide(NamedTuple):
 
 
 def improve(
-    problem: Problem, owner: Ints, guide: Guide, deadline: Deadline | None = None
+    problem: Problem,
+    owner: Ints,
+    guide: Guide,
+    deadline: Deadline | None = None,
+    is_soft: bool = True,
 ) -> tuple[Ints, float]:
-    """A schedule at least as good as `owner`, and its value in nats."""
+    """A schedule at least as good as `owner`, and its value in nats.
+
+    The soft stages of max-min lead most starts to the same slot counts, so a restart skips them.
+    """
     best, best_value = owner, value_of(problem, owner)
     users, slots = problem.snr.shape
     weights, stages = problem.weights, [0.0]
     if problem.is_min:
         weights = guide.weights
         unit = max(guide.value, 1e-300) / max(slots / users, 1.0) ** 0.5
-        stages = [share * unit for share in _SOFTNESS]
+        stages = [share * unit for share in _SOFTNESS[0 if is_soft else 2 :]]
     current = owner.copy()
     for softness in stages:
         for _ in range(_MOST_SWEEPS):

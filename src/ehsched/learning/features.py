@@ -7,6 +7,7 @@ the same numbers appear at any size and SNR.
 import numpy as np
 from numpy.typing import NDArray
 
+from ehsched.learning.neighbours import values_around
 from ehsched.model.arrays import Floats
 from ehsched.model.compiled import inline_kernel, kernel
 from ehsched.power.allocation import allocate, rates_of
@@ -46,30 +47,40 @@ def _blocks(shares: Floats, energy: Floats, price: Floats) -> tuple[Floats, Floa
 
 
 @kernel
-def _standings(problem: Problem, shares: Floats, rates: Floats, weights: Floats) -> Floats:
-    """(K, 4) for max-min: each user's lead in slots, soft and rounded; its weight; its count."""
+def _standings(
+    problem: Problem, shares: Floats, rates: Floats, weights: Floats, first: bool
+) -> tuple[Floats, Floats]:
+    """For max-min, where rounding decides the value, in units of a slot's rate.
+
+    Returns (K, 3) each user's soft lead, rounded lead and weight; and (rows, M) what the rounded
+    schedule would gain from each change of one slot. Equal shares have no rounding.
+    """
     users, slots = problem.snr.shape
-    owner, counts = np.empty(slots, np.int64), np.zeros(users)
+    mean = 1e-300
+    for user in range(users):
+        mean += weights[user] * rates[user]
+    step = mean * min(users / slots, 1.0)
+    table, gains = np.zeros((users, 3)), np.zeros(shares.shape)
+    for user in range(users):
+        table[user, 0] = _squash(4.0 * (rates[user] - mean) / step)
+        table[user, 2] = _squash(np.log(weights[user] * users))
+    if first:
+        return table, gains
+    owner = np.empty(slots, np.int64)
     for slot in range(slots):
         best = 0
         for row in range(len(shares)):
             if shares[row, slot] > shares[best, slot]:
                 best = row
-            if row < users:
-                counts[row] += shares[row, slot]
         owner[slot] = best if best < users else -1
-    rounded = rates_of(problem, owner)
-    mean, least = 1e-300, min(rounded)
-    for user in range(users):
-        mean += weights[user] * rates[user]
-    step = mean * min(users / slots, 1.0)
-    table = np.empty((users, 4))
-    for user in range(users):
-        table[user, 0] = _squash(4.0 * (rates[user] - mean) / step)
-        table[user, 1] = _squash(4.0 * (rounded[user] - least) / step)
-        table[user, 2] = _squash(np.log(weights[user] * users))
-        table[user, 3] = np.sin(2.0 * np.pi * counts[user])
-    return table
+    rounded, around = rates_of(problem, owner), values_around(problem, owner)
+    least = min(rounded)
+    for row in range(len(shares)):
+        if row < users:
+            table[row, 1] = _squash(4.0 * (rounded[row] - least) / step)
+        for slot in range(slots):
+            gains[row, slot] = _squash(8.0 * (around[row, slot] - least) / step)
+    return table, gains
 
 
 @kernel
@@ -83,10 +94,10 @@ def _describe(
     send, keep, ceiling = cuts.send, cuts.keep, problem.ceiling
     rates = cut_values(cuts, shares)
     worth = energy_worth(energy, price, rates)
-    weights, standings = np.ones(users), np.zeros((users, 4))
+    weights, standings, moves = np.ones(users), np.zeros((users, 3)), np.zeros(shares.shape)
     if problem.is_min:
         steer(log_weights, rates, worth, first, weights)
-        standings = _standings(problem, shares, rates, weights)
+        standings, moves = _standings(problem, shares, rates, weights, first)
     unit = 1e-300
     for user in range(users):
         unit += weights[user] * worth[user] / slots
@@ -120,6 +131,7 @@ def _describe(
             out[row, slot, 3] = _squash(4.0 * (whole[row] - rival))
             out[row, slot, 4] = 1.0 / (1.0 + slot)
             out[row, slot, 5] = 1.0 / (slots - slot)
+            out[row, slot, 19] = moves[row, slot]
             if row == users:
                 out[row, slot, 6] = 1.0
                 continue
@@ -136,7 +148,7 @@ def _describe(
             out[row, slot, 13] = _squash(2.0 * variance[row, slot]) / (1.0 + 0.1 * block)
             out[row, slot, 14] = 2.0 * (now - later) / (now + later + 1e-300)
             out[row, slot, 15] = worth[row] / (rates[row] + 1e-300)
-            for column in range(4):
+            for column in range(3):
                 out[row, slot, 16 + column] = standings[row, column]
 
 

@@ -7,34 +7,44 @@ from ehsched.model.arrays import Floats, Ints
 from ehsched.model.compiled import kernel
 from ehsched.power.allocation import allocate, rates_of, score, shares_of, value_of
 from ehsched.power.batch import Batch, member
+from ehsched.power.problem import Problem
+
+
+@kernel
+def values_around(problem: Problem, owner: Ints) -> Floats:
+    """(rows, M) objective values in nats once a slot is given to a row; row K is "idle"."""
+    users, slots = problem.snr.shape
+    values = np.empty((users + problem.allow_idle, slots))
+    energy, _ = allocate(problem, shares_of(owner, users), False)
+    ledger, rates = open_ledger(problem, owner, energy), rates_of(problem, owner)
+    unchanged, changed = score(problem, rates), rates.copy()
+    for slot in range(slots):
+        giver = owner[slot]
+        if giver >= 0:
+            changed[giver] += trial(problem, ledger, giver, slot, NO_SLOT)[0]
+        for row in range(len(values)):
+            if row == giver:
+                values[row, slot] = unchanged
+            elif row == users:
+                values[row, slot] = score(problem, changed)
+            else:
+                changed[row] += trial(problem, ledger, row, NO_SLOT, slot)[0]
+                values[row, slot] = score(problem, changed)
+                changed[row] = rates[row]
+            if values[row, slot] == -np.inf:  # the change does not fit in a window
+                other = owner.copy()
+                other[slot] = row if row < users else -1
+                values[row, slot] = value_of(problem, other)
+            values[row, slot] = max(values[row, slot], 0.0)
+        changed[giver] = rates[giver]
+    return values
 
 
 @kernel
 def neighbour_values(batch: Batch, owners: Ints) -> Floats:
-    """(N, rows, M) objective values in nats once a slot is given to a row; row K is "idle"."""
+    """(N, rows, M) `values_around` each of (N, M) schedules."""
     count, users, slots = batch.snr.shape
     values = np.empty((count, users + batch.allow_idle, slots))
     for index in range(count):
-        problem, owner = member(batch, index), owners[index]
-        energy, _ = allocate(problem, shares_of(owner, users), False)
-        ledger, rates = open_ledger(problem, owner, energy), rates_of(problem, owner)
-        unchanged, changed = score(problem, rates), rates.copy()
-        for slot in range(slots):
-            giver = owner[slot]
-            if giver >= 0:
-                changed[giver] += trial(problem, ledger, giver, slot, NO_SLOT)[0]
-            for row in range(values.shape[1]):
-                if row == giver:
-                    values[index, row, slot] = unchanged
-                elif row == users:
-                    values[index, row, slot] = score(problem, changed)
-                else:
-                    changed[row] += trial(problem, ledger, row, NO_SLOT, slot)[0]
-                    values[index, row, slot] = score(problem, changed)
-                    changed[row] = rates[row]
-                if not values[index, row, slot] >= 0:  # the change does not fit in a window
-                    other = owner.copy()
-                    other[slot] = row if row < users else -1
-                    values[index, row, slot] = value_of(problem, other)
-            changed[giver] = rates[giver]
+        values[index] = values_around(member(batch, index), owners[index])
     return values

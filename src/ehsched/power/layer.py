@@ -17,6 +17,8 @@ from ehsched.power.waterfill_gradient import depths, pull_back
 BACKENDS = ("waterfill", "cvxpylayers")
 # A finite difference at a share of 0 or 1 steps this far outside.
 _SHARE_SLACK = 1e-3
+# A smaller share counts as 0: it earns next to nothing, and rounding would lose it beside a 1.
+_LEAST_SHARE = 1e-9
 
 
 class Allocation(NamedTuple):
@@ -30,8 +32,8 @@ class _WaterFilling(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, *inputs: Tensor) -> Tensor:
         context.arrays = [np.array(each.detach().numpy(), order="C") for each in inputs]
-        context.arrays.append(depths(*context.arrays))
-        return torch.tensor(context.arrays[-1])
+        context.arrays += depths(*context.arrays)
+        return torch.tensor(context.arrays[-2])
 
     @staticmethod
     @once_differentiable
@@ -45,9 +47,16 @@ def _convex_depths(
 ) -> Tensor:
     from ehsched.power.convex_layer import convex_fill  # CVXPY is slow to import
 
+    # A cone has no slope at its apex. So a slot of width 0 is charged, as a lost arrival, the
+    # energy that its first sliver would take; that changes the gradient and no value.
+    sliver = torch.zeros_like(width)
+    if width.requires_grad and (width == 0).any():
+        inputs = (snr, width, kept, initial, capacity)
+        sliver = _WaterFilling.apply(*(each.detach() for each in inputs)) * (width == 0)
+    kept = kept - width * sliver
     arrival = torch.cat([initial[:, None], kept[:, :-1]], dim=1)
     energy, _ = convex_fill(snr, width, arrival, capacity)
-    return energy / torch.where(width > 0, width, 1.0)
+    return energy / torch.where(width > 0, width, 1.0) + sliver
 
 
 def fill_shares(
@@ -56,10 +65,11 @@ def fill_shares(
     """(..., M) joules and (...) nats, from checked float64 CPU tensors of matching shapes."""
     kept = torch.minimum((1 - shares) * harvest, capacity[..., None])
     snr = torch.where(snr < SMALLEST_SNR_PER_JOULE, 0.0, snr)
-    rows = [each.reshape(-1, shares.shape[-1]) for each in (snr, shares, kept)]
+    widths = shares - (shares * (shares < _LEAST_SHARE)).detach()
+    rows = [each.reshape(-1, shares.shape[-1]) for each in (snr, widths, kept)]
     solver: Any = _WaterFilling.apply if backend == "waterfill" else _convex_depths
     depth = solver(*rows, initial.reshape(-1), capacity.reshape(-1)).reshape(shares.shape)
-    return shares * depth, (shares * torch.log1p(snr * depth)).sum(dim=-1)
+    return widths * depth, (widths * torch.log1p(snr * depth)).sum(dim=-1)
 
 
 class PowerLayer(nn.Module):

@@ -7,7 +7,7 @@ block's budget. Differentiating that one equation gives the backward pass in O(M
 
 import numpy as np
 
-from ehsched.model.arrays import Floats
+from ehsched.model.arrays import Bools, Floats
 from ehsched.model.compiled import kernel
 from ehsched.power.waterfill import fill, workspace
 
@@ -16,23 +16,42 @@ _AT_LIMIT = 1e-11
 
 
 @kernel
-def depths(snr: Floats, width: Floats, kept: Floats, initial: Floats, capacity: Floats) -> Floats:
-    """(N, M) e/w in joules. Where w is 0 it is what a first sliver of the slot would get."""
+def depths(
+    snr: Floats, width: Floats, kept: Floats, initial: Floats, capacity: Floats
+) -> tuple[Floats, Bools]:
+    """(N, M) e/w in joules, and the slots that one more joule would reach.
+
+    Where w is 0, the depth is what a first sliver of the slot would get.
+    """
     count, slots = snr.shape
     depth, energy, price = np.zeros((count, slots)), np.empty(slots), np.empty(slots)
-    space, no_ceiling = workspace(slots), np.empty(0)
+    is_wet = np.zeros((count, slots), np.bool_)
+    space, no_ceiling, is_empty = workspace(slots), np.empty(0), np.empty(slots, np.bool_)
     for row in range(count):
-        battery, room = initial[row], capacity[row]
+        battery, peak, room, cost = initial[row], 0.0, capacity[row], np.inf
         fill(snr[row], width[row], kept[row], battery, room, no_ceiling, energy, price, space)
         for slot in range(slots):
+            peak = max(peak, battery)
+            is_empty[slot] = battery <= _AT_LIMIT * peak
             if width[row, slot] > 0:
                 depth[row, slot] = energy[slot] / width[row, slot]
-            elif snr[row, slot] > price[slot] and battery > 0:
+                # `fill` may price a slot that spends a full battery below its last joule's worth.
+                worth = snr[row, slot] / (1 + snr[row, slot] * depth[row, slot])
+                price[slot] = max(price[slot], worth)
+            if not is_empty[slot]:  # an empty battery borrows from the block that emptied it
+                cost = price[slot]
+            if width[row, slot] == 0 and snr[row, slot] > cost:
                 # Energy that is free would make the slope infinite; spending it all is finite.
-                free = price[slot] == 0
-                depth[row, slot] = battery if free else 1 / price[slot] - 1 / snr[row, slot]
+                depth[row, slot] = battery if cost == 0 else 1 / cost - 1 / snr[row, slot]
             battery = min(battery - energy[slot] + kept[row, slot], room)
-    return depth
+        later = 0.0  # what one more joule is worth from here on
+        for slot in range(slots - 1, -1, -1):
+            later = later if kept[row, slot] < room else 0.0
+            if not is_empty[slot]:
+                is_wet[row, slot], later = depth[row, slot] > 0, price[slot]
+            elif width[row, slot] > 0 and snr[row, slot] > later:
+                is_wet[row, slot], later = True, snr[row, slot]
+    return depth, is_wet
 
 
 @kernel
@@ -43,6 +62,7 @@ def pull_back(
     initial: Floats,
     capacity: Floats,
     depth: Floats,
+    is_wet: Bools,
     upstream: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The gradients in snr, width, kept and initial, from the one in the depths."""
@@ -53,21 +73,24 @@ def pull_back(
     for row in range(count):
         battery = peak = initial[row]
         first = first_arrival = 0
-        wet = pull = 0.0
+        wet = pull = lent = 0.0
         for slot in range(slots):
-            if depth[row, slot] > 0:
+            if is_wet[row, slot]:
                 wet += width[row, slot]
                 pull += upstream[row, slot]
+            else:
+                by_width[row, slot] = -lent * depth[row, slot]  # not 0 only for a borrowed sliver
             peak = max(peak, battery)
             battery -= width[row, slot] * depth[row, slot]
             is_empty = battery <= _AT_LIMIT * peak
             battery = kept[row, slot] + (0.0 if is_empty else battery)
             is_full = battery >= capacity[row] * (1 - _AT_LIMIT)
-            if not (is_empty or is_full):
+            if not (is_full or (is_empty and wet > 0)):  # an arrival waits for the first use
                 continue
             by_budget = pull / wet if wet > 0 else 0.0
+            lent = by_budget if peak > 0 else lent
             for inside in range(first, slot + 1):
-                if depth[row, inside] > 0:
+                if is_wet[row, inside]:
                     by_width[row, inside] = -by_budget * depth[row, inside]
                     by_floor = upstream[row, inside] - by_budget * width[row, inside]
                     by_snr[row, inside] = by_floor / snr[row, inside] / snr[row, inside]

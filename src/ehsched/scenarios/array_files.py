@@ -24,6 +24,8 @@ def check_archive(path: Path) -> None:
 
 
 def _check_shape(path: Path, name: str, shape: tuple[int, ...]) -> None:
+    if not name.startswith(("gain", "harvest")):
+        return  # the limit on bytes covers whatever else a workspace holds
     users, slots = (shape[0], math.prod(shape[1:])) if len(shape) > 1 else (1, math.prod(shape))
     check_size(f"{path}: {name}", users, slots)
 

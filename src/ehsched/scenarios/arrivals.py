@@ -33,7 +33,8 @@ _MARKS = (-99, -99.9, -999, -999.9, -6999, -7999, -9900, -9999, -9999.9, -99999)
 _DARKEST, _BRIGHTEST = -99.0, 2722.0
 # Rows whose spacing is within this of a whole number of steps are on a regular clock.
 _JITTER = 0.05
-_LONGEST_HOLD = 10
+# In usual steps, on a clock that is mostly regular and on one that is not.
+_LONGEST_HOLD, _MOSTLY = {"regular": 1.5, "irregular": 3.0}, 0.75
 _log = logging.getLogger(__name__)
 
 
@@ -66,6 +67,10 @@ class Record:
     is_irradiance: bool
     clipped: Bools
     filled: Bools
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.began, self.began + self.signal.edges[-1]
 
     def account(self, first: float, last: float, longest_gap: float) -> tuple[int, int]:
         """Report what was clipped and filled between two times; refuse a gap too long to fill."""
@@ -126,9 +131,8 @@ def read_arrivals(
         factor = efficiency * area / 1e4
     elif panel_area_cm2 is not None or efficiency is not None:
         raise InputError(f"panel_area_cm2, efficiency: {record.readings.column} is no irradiance")
-    span = (record.began, record.began + record.signal.edges[-1])
     first = start_time(start, record.began, "start", record.readings.is_typical_year)
-    edges = slot_edges(path, span, first, slot_length, slots)
+    edges = slot_edges(path, record.span, first, slot_length, slots)
     check_size(path, factor.size, len(edges) - 1)
     longest_gap = checks.positive("longest_gap", longest_gap, infinite=True)
     counts = record.account(edges[0], edges[-1], longest_gap)
@@ -176,19 +180,18 @@ def _intervals(times: Floats, values: Floats, at_end: bool) -> tuple[Floats, Flo
     spacing = np.diff(times)
     step = np.quantile(spacing, 0.5, method="lower")
     steps = np.round(spacing / step)
-    is_regular = steps.min() >= 1 and abs(spacing / step - steps).max() <= _JITTER
-    if is_regular and steps.sum() <= MOST_SLOTS:
+    on_time = (steps >= 1) & (abs(spacing / step - steps) <= _JITTER)
+    if on_time.all() and steps.sum() <= MOST_SLOTS:
         present = np.append(0, steps.cumsum()).astype(int)
         times, known = np.interp(np.arange(present[-1] + 1), present, times), values
         values = np.full(len(times), np.nan)
         values[present] = known
     edges = np.append(-step, times) if at_end else np.append(times, times[-1] + step)
-    if not is_regular or steps.sum() > MOST_SLOTS:
-        # A row that would last for many usual steps stands before a gap.
-        for at in np.flatnonzero(np.diff(edges) > _LONGEST_HOLD * step)[::-1]:
-            edges = np.insert(edges, at + 1, edges[at + 1] - step if at_end else edges[at] + step)
-            values = np.insert(values, at + (not at_end), np.nan)
-    return edges, values
+    # A row that would last for several usual steps stands beside a gap.
+    hold = _LONGEST_HOLD["regular" if on_time.mean() >= _MOSTLY else "irregular"]
+    at = np.flatnonzero(np.diff(edges) > hold * step)
+    edges = np.insert(edges, at + 1, edges[at + 1] - step if at_end else edges[at] + step)
+    return edges, np.insert(values, at + (not at_end), np.nan)
 
 
 def _from_table(
@@ -209,4 +212,6 @@ def _from_table(
 
 
 def _unit_of(key: str) -> list[tuple[str, float]]:
+    if has_time([key]):
+        return []
     return [(quantity, factor) for ending, quantity, factor in _UNITS if re.search(ending, key)]

@@ -12,13 +12,15 @@ from ehsched.model.arrays import Floats
 from ehsched.model.errors import InputError
 from ehsched.model.storage import PathLike
 from ehsched.scenarios.limits import check_size
-from ehsched.scenarios.network_table import gains_in, grid_of, users_in
+from ehsched.scenarios.network_table import GAINS, gains_in, grid_of, users_in
 from ehsched.scenarios.signal import Signal, slot_edges
 from ehsched.scenarios.tables import Table, read_table
 from ehsched.scenarios.times import has_time, row_times, shown, start_time
+from ehsched.scenarios.units import skip_unknown
 
 LONGEST_GAP = 6 * 3600.0
 _EXPECTED = "slot or time, user, gain; or those of a k7 trace"
+_COLUMNS = ("slot", "user", "src", "dst", "channel", "pdr", "tx_count", *GAINS)
 _log = logging.getLogger(__name__)
 
 
@@ -40,6 +42,18 @@ class Channels:
 
 def _is_header(keys: list[str]) -> bool:
     return ("slot" in keys or has_time(keys)) and ("user" in keys or {"src", "dst"} <= set(keys))
+
+
+def _span(times: Floats) -> tuple[float, float]:
+    """The last measurement lasts for one usual step."""
+    distinct = np.unique(times)
+    return distinct[0], distinct[-1] + (np.median(np.diff(distinct)) if len(distinct) > 1 else 0)
+
+
+def channel_span(path: PathLike, date_order: str | None) -> tuple[float, float] | None:
+    """The time that a file covers; None where it has slots."""
+    table = read_table(Path(path).expanduser(), _is_header, _EXPECTED)
+    return None if "slot" in table.cells else _span(row_times(table, date_order, spacing_only=True))
 
 
 def read_channels(
@@ -68,6 +82,9 @@ def read_channels(
         longest_gap: the most seconds for which a measurement is held.
     """
     table = read_table(Path(path).expanduser(), _is_header, _EXPECTED)
+    for key in table.cells.columns.difference(_COLUMNS):
+        if not has_time([key]):
+            skip_unknown(path, key)
     longest_gap = checks.positive("longest_gap", longest_gap, infinite=True)
     if "slot" in table.cells:
         if (receiver, channel, start) != (None, None, None):
@@ -76,8 +93,7 @@ def read_channels(
     if slot_length is None:
         raise InputError(f"slot_length: must be given, to cut {path} into slots")
     times = row_times(table, date_order, spacing_only=not isinstance(start, str))
-    distinct = np.unique(times)
-    span = (distinct[0], distinct[-1] + (np.median(np.diff(distinct)) if len(distinct) > 1 else 0))
+    span = _span(times)
     chosen = _matching(table, "dst", "receiver", receiver) & _matching(
         table, "channel", "channel", channel
     )

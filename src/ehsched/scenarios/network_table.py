@@ -1,6 +1,7 @@
 """A network from a table with one row for each slot and user."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ from ehsched.scenarios.tables import Table, read_table
 from ehsched.scenarios.times import has_time, read_times, row_times
 from ehsched.scenarios.units import HARVESTS, LOUDEST_DB, skip_unknown
 
-_GAINS = ("gain", "gain_db", "rssi_dbm", "rssi", "mean_rssi")
+GAINS = ("gain", "gain_db", "rssi_dbm", "rssi", "mean_rssi")
 _WHOLE = re.compile(r"([0-9]{1,15})(?:[.,]0{1,2})?")
 
 
@@ -41,7 +42,7 @@ def read_network_table(
         return "user" in keys and ("slot" in keys or has_time(keys))
 
     table = read_table(path, is_header, "slot, user, gain, harvest_j")
-    gain_key, harvest_key = _one_of(table, _GAINS), _one_of(table, HARVESTS)
+    gain_key, harvest_key = _one_of(table, GAINS), _one_of(table, HARVESTS)
     for key in table.cells.columns.difference(["slot", "user", gain_key, harvest_key]):
         if "slot" in table.cells or not has_time([key]):
             skip_unknown(path, key)
@@ -58,7 +59,7 @@ def read_network_table(
 
 def gains_in(table: Table, tx_power_dbm: float | None) -> Floats:
     """Each row's linear gain. In a k7 trace, a link that delivered nothing has none."""
-    key = _one_of(table, _GAINS)
+    key = _one_of(table, GAINS)
     (values,) = table.numbers([key], may_be_missing="pdr" in table.cells)
     if "pdr" in table.cells:
         is_silent = table.numbers(["pdr"])[0] == 0
@@ -95,7 +96,7 @@ def users_in(table: Table, column: str = "user") -> tuple[Ints, list[str]]:
     table.refuse(column, table.cells[column] == "", "is empty")
     code, found = pd.factorize(table.cells[column])
     check_size(table.source, len(found), 1)
-    names = list(found)
+    names = [unicodedata.normalize("NFC", name) for name in found]
     if all(map(_WHOLE.fullmatch, names)):
         names = [_WHOLE.sub(r"\1", name) for name in names]
 
@@ -125,7 +126,8 @@ def grid_of(table: Table, date_order: str | None) -> Grid:
         near = rows[min(at, len(rows) - 1)]
         raise InputError(
             f"{table.source}: has no row for slot {wanted_slot[at] + first} "
-            f"and user {names[wanted_user[at]]!r}; its neighbour is row {near}"
+            f"and user {names[wanted_user[at]]!r}, near row {near}; "
+            f"the users are {str(names[:12])[1:-1]}"
         )
     return Grid(order, names, length)
 

@@ -31,6 +31,8 @@ _strip = np.frompyfunc(str.strip, 1, 1)
 
 def column_key(title: str) -> str:
     """'Harvest (mJ)' and 'harvest_mj' are the same column."""
+    if not title.isupper():
+        title = re.sub(r"(?<![A-Za-z])M(J|Wh?)\b", r"mega\1", title)  # not to pass for milli
     title = title.replace("µ", "u").replace("μ", "u").replace("²", "2").lower()
     return re.sub(r"[\W_]+", "_", title).strip("_")
 
@@ -133,12 +135,22 @@ def _readings(path: Path) -> Iterator[tuple[str, str, Iterator[list[str]]]]:
         yield "", delimiter, csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
+def _refuse_swallowed_rows(path: Path, block: list[list[str]], first: int, delimiters: int) -> None:
+    """A quoted cell may span lines, but not lines that look like rows."""
+    for number, row in enumerate(block, first):
+        lines = (line for cell in row for line in cell.split("\n")[1:])
+        if any(max(map(line.count, _DELIMITERS)) >= delimiters for line in lines):
+            raise InputError(f"{path}, row {number}: opens a quote that takes in the rows below")
+
+
 def _cells(path: Path, rows: Iterator[list[str]], keys: list[str], header: int) -> pd.DataFrame:
     named = [position for position, key in enumerate(keys) if key]
     for key in (keys[position] for position in named if keys.count(keys[position]) > 1):
         raise InputError(f"{path}, row {header}: the column {key} appears twice")
     width, first, blocks, numbers = named[-1] + 1, header + 1, [], []
     while block := list(islice(rows, _ROWS_AT_ONCE)):
+        if getattr(rows, "line_num", 0) >= first + len(block):
+            _refuse_swallowed_rows(path, block, first, max(width - 2, 1))
         for at in np.flatnonzero(np.fromiter(map(len, block), int) != width):
             if "".join(block[at][width:]).strip():
                 raise InputError(

@@ -21,12 +21,14 @@ _STAMP = re.compile(
     re.IGNORECASE,
 )
 _LONGEST_STAMP = 64
-_PLAIN = ("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y", "%d.%m.%y", "%d-%b-%Y", "%d-%b-%y")
+_PLAIN = ("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d-%b-%Y", "%d-%b-%y")
 _WORDED = ("%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%b %d %Y", "%B %d %Y")
 _ORDERS = {
-    "dmy": ("%d/%m/%Y", "%d/%m/%y", "%d-%m-%Y"),
-    "mdy": ("%m/%d/%Y", "%m/%d/%y", "%m-%d-%Y"),
+    "dmy": ("%d/%m/%Y", "%d/%m/%y", "%d-%m-%Y", "%d.%m.%Y", "%d.%m.%y"),
+    "mdy": ("%m/%d/%Y", "%m/%d/%y", "%m-%d-%Y", "%m.%d.%Y", "%m.%d.%y"),
 }
+# Beyond this many seconds, a float no longer tells slots apart.
+_LATEST = 1e11
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -76,11 +78,16 @@ def read_times(
     clock, zone = (np.array(each)[row_stamp] for each in numbers)
     stamp_date, distinct = pd.factorize(np.array(dates, object))
     readings = []
+    if date_order is None and all("." in date for date in distinct):
+        date_order = "dmy"  # wherever dates have dots, the day comes first
     for order in _ORDERS if date_order is None else [date_order]:
         days = [_midnight(date, order) if any(distinct) else 0.0 for date in distinct]
         readings.append(np.array(days)[stamp_date][row_stamp] + clock)
     seconds, *others = sorted(readings, key=lambda each: np.isnan(each).sum())
     table.refuse(column, np.isnan(seconds), "is not a date and time; 2024-06-21 13:30 is one")
+    falls = np.diff(seconds, prepend=seconds[0]) < 0
+    if not any(distinct) and falls.sum() == 1 < len(stamps) - 1 and seconds[-1] < seconds[0]:
+        table.refuse(column, falls, "seems to be on the next day; add the dates")
     for other in (each for each in others if not np.isnan(each).any()):
         if not spacing_only or np.ptp(other - seconds):
             cause = "could be day first or month first; set date_order=dmy or date_order=mdy"
@@ -94,12 +101,18 @@ def read_times(
 def start_time(start: str | float | None, first: float, name: str, any_year: bool = False) -> float:
     """`start` is a date and time, a time on the first day, or seconds after the `first` row."""
     if start is None or (isinstance(start, int | float) and not isinstance(start, bool)):
+        if not abs(start or 0.0) <= _LATEST:
+            raise InputError(f"{name}: {start} is not a number of seconds within the file")
         return first + (start or 0.0)
     date, clock, zone = _split(str(start))
     if any_year and date:
         date = re.sub(r"^([0-9]{4}-)?", f"{shown(first)[:4]}-", date)
     day = _midnight(date, "dmy") if date else first // DAY * DAY
-    if np.isnan(day + clock) or not np.isnan(zone) or (date and day != _midnight(date, "mdy")):
+    if (
+        np.isnan(day + clock)
+        or not np.isnan(zone)
+        or (date and "." not in date and day != _midnight(date, "mdy"))
+    ):
         raise InputError(
             f"{name}: must be like 2024-06-21 06:00 or 06:00, on the file's own clock, "
             f"or seconds after its first row; got {start!r}"
@@ -125,7 +138,13 @@ def row_times(table: Table, date_order: str | None, spacing_only: bool = False) 
     """Each row's seconds, from `time`, from `date` and `time`, or from a number in `time_s`."""
     keys = _time_keys(table.cells)
     if keys == ["time_s"]:
-        return table.numbers(keys)[0]
+        (seconds,) = table.numbers(keys)
+        table.refuse("time_s", abs(seconds) > _LATEST, "is too large for seconds")
+        return seconds
+    for key in (key for key in keys if "mm_ss" in key and "h_mm_ss" not in key):
+        raise InputError(
+            f"{table.source}: {key} has no hours; write hh:mm:ss, or seconds as time_s"
+        )
     if len(keys) == 2 and keys[0].startswith("date") and keys[1].startswith("time"):
         dates = table.cells[keys[0]].str.removesuffix(" 00:00:00")  # as a spreadsheet holds them
         joined = (dates + " " + table.cells[keys[1]]).to_frame("time")

@@ -54,7 +54,7 @@ def _check(settings: ReproduceSettings, run_dir: Path) -> None:
             raise InputError(f"figures.{name}.sweep: must be {FIGURES[name].sweep}")
         if name not in _ANY_USERS and figure.scenario.get("users", 2) != 2:
             raise InputError(f"figures.{name}.scenario.users: this figure is for 2 users")
-    if (run_dir / folder.LABELS).exists():
+    if "labels" in (folder.read_config(run_dir) or {}):
         raise InputError(f"run_dir: {run_dir} holds a training run; use another folder")
 
 

@@ -1,0 +1,38 @@
+"""All of one user's feasibility cuts at once, in a compact form."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyscipopt as scip
+
+from ehsched.power.waste import WasteLimit
+
+# Stretches that start at one slot get this many rows at most. Single cuts cover the longer ones.
+_MOST_ROWS_A_SLOT = 12
+
+
+def add_waste_rows(model: Any, limit: WasteLimit, user: int, sends: Sequence[Any]) -> None:
+    """`sends` is the user's w in each slot, as SCIP expressions.
+
+    A stretch in which the user never sends loses what it gathers above the capacity. Along any
+    chain of stretches those losses add up, so they raise a running total that must stay within
+    the limit.
+    """
+    allowed, slots = limit.allowed[user], len(sends)
+    if allowed == np.inf or limit.capacity[user] == np.inf:
+        return
+    # In units of the limit; a stretch that alone breaks it needs no total.
+    total = [scip.Expr(), *(model.addVar(ub=1.0) for _ in range(slots))]
+    for first in range(slots):
+        model.addCons(total[first + 1] >= total[first])
+        gathered = np.cumsum(limit.harvest[user, first:]) + limit.initial[user] * (first == 0)
+        excess = gathered - limit.capacity[user]
+        for length in np.flatnonzero(excess > 0)[:_MOST_ROWS_A_SLOT].tolist():
+            untouched = 1 - scip.quicksum(sends[first : first + length + 1])
+            if excess[length] > allowed:
+                model.addCons(untouched <= 0)
+                break
+            model.addCons(
+                total[first + length + 1] >= total[first] + excess[length] / allowed * untouched
+            )
