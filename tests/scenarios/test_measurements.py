@@ -194,3 +194,34 @@ def test_the_real_k7_trace():
     rssi = pd.read_csv(path, skiprows=1).query("src == 7 and dst == 0")["mean_rssi"]
     ours = channels.gain[channels.user_names.index("7")].mean()
     assert ours == pytest.approx((10 ** (rssi / 10)).mean(), rel=0.1)
+
+
+MIDC = "DATE (MM/DD/YYYY),MST,Global [W/m^2]\n10/14/2018,12:00,100.5\n10/14/2018,12:01,-2\n"
+TMY3 = "".join(site_file("greensboro").read_text().splitlines(keepends=True)[:26])
+EDITS = {
+    "title": lambda text: f"Roof sensor\n\nexported 2024\n{text}",
+    "case": str.lower,
+    "spaces": lambda text: text.replace(",", " , "),
+    "quotes": lambda text: re.sub(r"[^,\n]+", r'"\g<0>"', text.replace('"', "")),
+    "semicolons": lambda text: text.replace(",", ";").replace(".", ","),
+    "order": lambda text: "\n".join(",".join(row.split(",")[::-1]) for row in text.split("\n")),
+}
+
+
+@pytest.mark.parametrize("edit", EDITS)
+@pytest.mark.parametrize("text", [MIDC, TMY3], ids=["MIDC", "TMY3"])
+def test_an_edited_weather_file_reads_as_the_clean_one(saved, text, edit):
+    clean, edited = (read_arrivals(saved(each), 60) for each in (text, EDITS[edit](text)))
+    assert edited.start == clean.start
+    assert edited.energy.tolist() == clean.energy.tolist()
+
+
+def test_raw_midc(saved):
+    text = "0,Year,DOY,MST,Global [W/m^2]\n1,2018,287,1200,100.5\n1,2018,287,1201,-2\n"
+    arrivals = read_arrivals(saved(text), 60, **SQUARE_METRE)
+    assert (arrivals.start, arrivals.energy.tolist()) == ("2018-10-14 12:00:00", [6030, 0])
+
+
+def test_a_weather_row_without_a_time_is_named(saved):
+    with pytest.raises(InputError, match="row 4: has no date"):
+        read_arrivals(saved(f"{MIDC}Total,,98.5\n"), 60)

@@ -1,5 +1,6 @@
 """Energy arrivals from measurements: read, cleaned openly, and integrated over slots."""
 
+import csv
 import logging
 import re
 from dataclasses import dataclass
@@ -17,7 +18,8 @@ from ehsched.scenarios.signal import Signal, slot_edges
 from ehsched.scenarios.tables import column_key, read_table
 from ehsched.scenarios.text import read_text
 from ehsched.scenarios.times import has_time, row_times, shown, start_time
-from ehsched.scenarios.weather import HOUR, Readings, read_weather, weather_format
+from ehsched.scenarios.weather import HOUR, Readings, read_weather
+from ehsched.scenarios.weather_layout import weather_layout
 
 LONGEST_GAP = 3 * HOUR
 # How a column's key ends, what it measures, and the factor to SI.
@@ -146,10 +148,14 @@ def read_record(
     if stamps not in ("start", "end"):
         raise InputError(f"stamps: must be start or end, got {stamps!r}")
     text = "" if path.suffix.lower() == ".xlsx" else read_text(path)
-    if kind := weather_format(text):
-        if stamps == "end" and kind in ("TMY3", "EPW"):
-            raise InputError(f"stamps: the {kind} format fixes them")
-        readings, quantity, factor = read_weather(path, text, kind, column), "irradiance", 1.0
+    try:
+        layout = weather_layout(text)
+    except csv.Error as error:
+        raise InputError(f"{path}: is not a readable table ({error})") from None
+    if layout:
+        if stamps == "end" and layout.kind in ("TMY3", "EPW"):
+            raise InputError(f"stamps: the {layout.kind} format fixes them")
+        readings, quantity, factor = read_weather(path, layout, column), "irradiance", 1.0
     else:
         readings, quantity, factor = _from_table(path, column, date_order)
     order = np.argsort(readings.starts, kind="stable")

@@ -17,9 +17,9 @@ from ehsched.model.errors import InputError
 from ehsched.scenarios.limits import MOST_PAIRS
 from ehsched.scenarios.text import read_text
 
-_DELIMITERS = ",;\t|"
+DELIMITERS = ",;\t|"
 # Rows of title and notes that may stand above the header.
-_HEADER_SEARCH = 50
+HEADER_SEARCH = 50
 _ROWS_AT_ONCE = 2**12
 _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _NUMBER_CHARACTERS = str.maketrans("", "", "0123456789+-.eE")
@@ -104,7 +104,7 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool], expected: str
     found = []
     try:
         for name, delimiter, rows in _readings(path):
-            for number, row in enumerate(islice(rows, _HEADER_SEARCH), 1):
+            for number, row in enumerate(islice(rows, HEADER_SEARCH), 1):
                 keys = list(map(column_key, row))
                 if is_header(keys):
                     found.append((name, Table(path, _cells(path, rows, keys, number), delimiter)))
@@ -128,9 +128,9 @@ def _readings(path: Path) -> Iterator[tuple[str, str, Iterator[list[str]]]]:
         yield from ((name, ",", iter(rows)) for name, rows in read_sheets(path).items())
         return
     content = read_text(path).encode()
-    if content.count(b"\n") > MOST_PAIRS + _HEADER_SEARCH:
+    if content.count(b"\n") > MOST_PAIRS + HEADER_SEARCH:
         raise InputError(f"{path}: has more than the limit of {MOST_PAIRS:,} rows")
-    for delimiter in _DELIMITERS:
+    for delimiter in DELIMITERS:
         lines = io.TextIOWrapper(io.BytesIO(content), "utf-8")
         yield "", delimiter, csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
@@ -139,7 +139,7 @@ def _refuse_swallowed_rows(path: Path, block: list[list[str]], first: int, delim
     """A quoted cell may span lines, but not lines that look like rows."""
     for number, row in enumerate(block, first):
         lines = (line for cell in row for line in cell.split("\n")[1:])
-        if any(max(map(line.count, _DELIMITERS)) >= delimiters for line in lines):
+        if any(max(map(line.count, DELIMITERS)) >= delimiters for line in lines):
             raise InputError(f"{path}, row {number}: opens a quote that takes in the rows below")
 
 

@@ -1,7 +1,6 @@
 """Irradiance from TMY3, EPW, MIDC and SURFRAD files, through pvlib."""
 
 import io
-import re
 import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,15 +11,9 @@ import pandas as pd
 from ehsched.model.arrays import Floats, Ints
 from ehsched.model.errors import InputError
 from ehsched.scenarios.tables import column_key, missing_marks
+from ehsched.scenarios.weather_layout import Layout
 
 HOUR = 3600.0
-# What begins each format's telling line, and the number of lines above its data.
-_FORMATS = {
-    "EPW": (r'"?location"?\s*[,;\t]', 8),
-    "TMY3": (r'.*\n"?date \(mm/dd/yyyy\)"?\s*[,;\t]\s*"?time', 2),
-    "MIDC": (r'"?date \(mm/dd/yyyy\)|[^\n]*year[,;\t]doy[,;\t]', 1),
-    "SURFRAD": (r".*\n.* version +[0-9]+ *\n", 2),
-}
 # A typical year takes each month from another year. It is laid in one with no leap day.
 _TYPICAL_YEAR = 2001
 
@@ -35,25 +28,18 @@ class Readings(NamedTuple):
     is_typical_year: bool = False
 
 
-def weather_format(text: str) -> str | None:
-    top = text[:10_000].lstrip("\n").lower()
-    return next((name for name, (mark, _) in _FORMATS.items() if re.match(mark, top)), None)
-
-
-def read_weather(path: Path, text: str, kind: str, column: str | None) -> Readings:
+def read_weather(path: Path, layout: Layout, column: str | None) -> Readings:
     """Global horizontal irradiance in W/m², or the named column."""
-    numbered = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(",;\t ")]
-    rows, text = np.array([n for n, _ in numbered]), "\n".join(line for _, line in numbered)
-    last = numbered[-1][1]
-    if kind != "SURFRAD" and (delimiter := max(";\t", key=last.count)) in last:
-        text = text.replace(",", ".").replace(delimiter, ",")  # as a spreadsheet saved it
+    kind, rows = layout.kind, np.array(layout.rows)
     try:
-        table, starts = _through_pvlib(kind, text)
+        table, starts = _through_pvlib(kind, layout.text)
     except (ValueError, KeyError, IndexError, AttributeError, TypeError) as error:
         cause = f"{type(error).__name__}: {(str(error).splitlines() or [''])[0]}"
         raise InputError(f"{path}: is not laid out as pvlib reads {kind} files ({cause})") from None
     name = _column(path, table, kind, column)
-    rows, cells = rows[_FORMATS[kind][1] :], table[name]
+    for at in np.flatnonzero(starts.isna()):
+        raise InputError(f"{path}, row {rows[at]}: has no date and time")
+    cells = table[name]
     values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, copy=True)
     for at in np.flatnonzero(np.isnan(values) & ~missing_marks(cells.fillna("").astype(str))):
         raise InputError(f"{path}, row {rows[at]}: {name} {cells.iloc[at]!r} is not a number")
@@ -80,15 +66,12 @@ def _through_pvlib(kind: str, text: str) -> tuple[Any, Any]:
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "day.dat").write_bytes(text.encode("ascii", "replace"))
             table, _ = iotools.read_surfrad(Path(folder, "day.dat"), map_variables=True)
-    elif kind == "MIDC":
-        is_raw = not text.lower().lstrip('"').startswith("date")
-        table = iotools.read_midc(io.StringIO(text), raw_data=is_raw)
+    elif "MIDC" in kind:
+        table = iotools.read_midc(io.StringIO(text), raw_data=kind != "MIDC")
     elif kind == "EPW":
         table, _ = iotools.read_epw(io.StringIO(text))
     else:
-        station, rest = text.split("\n", 1)
-        padless = io.StringIO(f"{station.rstrip(', ')}\n{rest}")
-        table, _ = iotools.read_tmy3(padless, map_variables=True)
+        table, _ = iotools.read_tmy3(io.StringIO(text), map_variables=True)
         # TMY3 stamps the end of each hour, and pvlib moves a leap year's 28 February, 24:00.
         starts = table.index.tz_localize(None) - pd.Timedelta(hours=1)
         leap_day = (starts.month == 2) & (starts.day == 29)
@@ -99,7 +82,7 @@ def _through_pvlib(kind: str, text: str) -> tuple[Any, Any]:
 def _column(path: Path, table: Any, kind: str, column: str | None) -> str:
     usable = [name for name in ("ghi", "dni", "dhi") if name in table]
     usual = usable[:1]
-    if kind == "MIDC":
+    if "MIDC" in kind:
         usable = [name for name in table if column_key(name).endswith("_w_m_2")]
         usual = [name for name in usable if "global" in name.lower()]
     found = usual if column is None else [n for n in usable if column_key(n) == column_key(column)]
