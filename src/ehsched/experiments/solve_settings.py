@@ -90,9 +90,7 @@ class SolveSettings(MethodOptions):
         links, sun = self.channels, self.arrivals
         if (span := channel_span(path, self.date_order)) is None:
             return links.start, sun.start
-        column = (
-            sun.column[0] if isinstance(sun.column, tuple) and sun.column else sun.column or None
-        )
+        column = next(iter(sun.column), None) if isinstance(sun.column, tuple) else sun.column
         record = read_record(
             Path(str(sun.file)).expanduser(), column, sun.stamps or "start", self.date_order
         )
@@ -115,7 +113,8 @@ class SolveSettings(MethodOptions):
         from ehsched.scenarios.channels import read_channels
 
         link_start, sun_start = self._starts(path)
-        options = self.channels.model_dump(exclude_none=True) | {"start": link_start}
+        options = self.channels.model_dump(exclude_none=True)
+        options["start"] = link_start
         channels = read_channels(path, self.slot_length, self.slots, **reading, **options)
         options = self.arrivals.model_dump(exclude_none=True)
         options |= {"date_order": self.date_order, "start": sun_start}
