@@ -26,6 +26,8 @@ _HERE = Path(__file__).parent
 _CHECKOUT_CONF = _HERE.parents[1] / "conf"
 CONF = _HERE / "conf" if (_HERE / "conf" / "run.yaml").exists() else _CHECKOUT_CONF
 _PATH_KEYS = r"input|output|plot|sweep|\w+_dir|[\w.]*(?:checkpoint|tuning|file)|trainer\.init"
+# Hydra reads this as it stands, so the command that a run records stays as it was typed.
+_PLAIN_PATH = re.compile(r"[\w.-]*/[\w./-]*", re.ASCII)
 _BAD_INPUT, _FAILED, _INTERRUPTED = 2, 1, 130
 _EXPECTED = (EhschedError, HydraException, OmegaConfBaseException, OSError, MemoryError)
 
@@ -39,7 +41,7 @@ def _usage() -> str:
 def _quote_path(argument: str, sweeping: bool) -> str:
     """Hydra's grammar rejects many ordinary file names, and reads others as numbers."""
     match = re.fullmatch(rf"({_PATH_KEYS})=([^'\"\[].*)", argument)
-    if not match or match[2] == "null" or "${" in match[2]:
+    if not match or match[2] == "null" or "${" in match[2] or _PLAIN_PATH.fullmatch(match[2]):
         return argument
     paths = match[2].split(",") if sweeping else [match[2]]
     return match[1] + "=" + ",".join("'" + path.replace("'", "\\'") + "'" for path in paths)

@@ -27,6 +27,7 @@ def test_the_folder_holds_the_whole_record(finished):
     assert expected <= set(files_in(finished))
     provenance = json.loads((finished / "provenance.json").read_text())
     assert provenance["seed"] == 3
+    assert provenance["stages"]["label"]["command"].endswith(f" run_dir={finished}")
     assert "pyscipopt" in provenance["stages"]["label"]["versions"]
     methods = metrics(finished)["methods"]
     assert metrics(finished)["proven_optimal"] == 40
