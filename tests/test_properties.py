@@ -1,13 +1,16 @@
 """What must hold for every method on every network."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from ehsched import METHODS, Schedule, replay, solve
+from ehsched.power.allocation import rates_of
 
-from support import OBJECTIVES, instances, relabelled
+from support import OBJECTIVES, instances, problem_of, relabelled
 
 objectives = st.sampled_from(OBJECTIVES)
 EXACT = [name for name, row in METHODS.items() if row.exact]
@@ -33,6 +36,17 @@ def test_results_replay_and_their_bounds_hold(method, data, objective):
     assert solution.bound >= optimum * (1 - 1e-7)
     assert (solution.status == "optimal") == (solution.gap <= 1e-6)
     assert solution.status == "optimal" or method not in EXACT
+
+
+@pytest.mark.parametrize("method", [*EXACT, "price", "learned"])
+@given(data=st.data())
+def test_max_min_leaves_no_slot_that_would_help_someone_for_free(method, data):
+    instance = data.draw(networks_for(method))
+    problem, owner = problem_of(instance, "min"), solve(instance, "min", method).owner.copy()
+    rates = rates_of(problem, owner)
+    for slot, taker in product(range(instance.slots), range(-instance.allow_idle, instance.users)):
+        others = rates_of(problem, np.where(np.arange(instance.slots) == slot, taker, owner))
+        assert (others < rates).any() or (others <= rates * (1 + 1e-8)).all()
 
 
 @pytest.mark.parametrize("method", ["gbd", "gbd-tree", "enumerate", "myopic-half-duplex"])

@@ -40,9 +40,10 @@ def test_one_figure_at_one_value(tmp_path, figure, value):
     ("noise_dbm", "objective", "known"),
     [(-30, "sum", 0.137), (-30, "min", 0.326), (0, "sum", 0.029), (0, "min", 0.163)],
 )
-def test_fairness_at_the_steepest_path_loss(noise_dbm, objective, known):
+@pytest.mark.parametrize("method", ["enumerate", "gbd-tree"])
+def test_fairness_at_the_steepest_path_loss(noise_dbm, objective, known, method):
     draws = (paper(2, 4, i, noise_dbm=noise_dbm, path_loss_exponent=4) for i in range(2000))
-    near, far = np.transpose([solve(each, objective, "enumerate").rates for each in draws])
+    near, far = np.transpose([solve(each, objective, method).rates for each in draws])
     fairness = ratio_of(far, near)
     assert abs(fairness.mean - known) < 1.5 * fairness.margin + 5e-4 < 0.12 * known
 

@@ -10,13 +10,14 @@ import numpy as np
 
 from ehsched.exact.logic import NO_SCHEDULE
 from ehsched.exact.search import stopgap
+from ehsched.heuristics.spare_slots import settled
 from ehsched.model.arrays import Floats, Ints
 from ehsched.model.compiled import kernel
 from ehsched.model.deadline import Deadline
 from ehsched.model.instance import Instance
 from ehsched.model.objective import Objective
 from ehsched.model.schedule import IDLE, Proposal
-from ehsched.power.allocation import powered, value_of
+from ehsched.power.allocation import value_of
 from ehsched.power.problem import Problem, make_problem
 from ehsched.power.waste import WasteLimit, least_waste
 from ehsched.power.waterfill import fill, workspace
@@ -41,7 +42,7 @@ def solve_enumerate(
     if limit is not None and limit.offenders(owner):
         return Proposal(None, message=NO_SCHEDULE)
     bound = value_of(problem, owner) * problem.bits_per_nat
-    return Proposal(powered(instance, problem, owner), bound)
+    return Proposal(settled(instance, problem, owner), bound)
 
 
 def _best_owner(problem: Problem, limit: WasteLimit | None, deadline: Deadline) -> Ints:

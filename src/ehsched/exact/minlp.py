@@ -13,13 +13,14 @@ import pyscipopt as scip
 from ehsched.exact.logic import NO_SCHEDULE, any_schedule
 from ehsched.exact.scip_models import add_owners, best_owner, new_model, optimize
 from ehsched.exact.search import stopgap
+from ehsched.heuristics.spare_slots import settled
 from ehsched.model.arrays import Floats
 from ehsched.model.deadline import Deadline
 from ehsched.model.instance import Instance
 from ehsched.model.objective import Objective
 from ehsched.model.schedule import Proposal
 from ehsched.model.solution import OPTIMALITY_GAP
-from ehsched.power.allocation import powered, value_of
+from ehsched.power.allocation import value_of
 from ehsched.power.problem import Problem, make_problem
 from ehsched.power.relaxation import relax
 from ehsched.power.waste import WasteLimit
@@ -71,7 +72,7 @@ def solve_minlp(
         return Proposal(None, message=NO_SCHEDULE) if finished else stopgap(instance, objective)
     if not finished:
         bound = min(bound, relax(problem, steps=1).bound)  # SCIP may have no finite bound yet
-    schedule = powered(instance, problem, best)
+    schedule = settled(instance, problem, best)
     return Proposal(schedule, bound * problem.bits_per_nat, not finished, counts=dict(counts))
 
 

@@ -12,13 +12,14 @@ from ehsched.exact.logic import any_schedule
 from ehsched.exact.master_rows import TOP
 from ehsched.exact.scip_models import add_owners, best_owner, master_model, optimize
 from ehsched.exact.search import kept_gap
+from ehsched.heuristics.spare_slots import settled
 from ehsched.model.arrays import Floats, Ints
 from ehsched.model.deadline import Deadline
 from ehsched.model.instance import Instance
 from ehsched.model.objective import Objective
 from ehsched.model.schedule import Proposal
 from ehsched.model.solution import OPTIMALITY_GAP
-from ehsched.power.allocation import allocate, powered, rates_of, shares_of, value_of
+from ehsched.power.allocation import allocate, rates_of, shares_of, value_of
 from ehsched.power.problem import Problem, make_problem
 from ehsched.power.relaxation import relax
 
@@ -49,11 +50,11 @@ def solve_paper_gbd(
     owner = best = np.arange(instance.slots) % instance.users
     value, ceiling = value_of(problem, best), relax(problem, steps=1).bound
     if value == 0 < ceiling:
-        found, settled = any_schedule(problem, None, True, deadline)
+        found, is_decided = any_schedule(problem, None, True, deadline)
         if found is not None:
             owner = best = found
             value = value_of(problem, best)
-        elif settled:
+        elif is_decided:
             ceiling = 0.0
     bound, share, history = ceiling, 1 / (1 - kept_gap(gap)), []
     with master_model("paper") as model:
@@ -90,7 +91,7 @@ def solve_paper_gbd(
             if np.array_equal(previous, owner):  # it slipped through its cut within the tolerance
                 model.addCons(scip.quicksum(each for row in changes for each in row) >= 1)
     return Proposal(
-        powered(instance, problem, best),
+        settled(instance, problem, best),
         bound=bound * problem.bits_per_nat,
         timed_out=bound > value * share,
         history=tuple(history),

@@ -8,12 +8,13 @@ from ehsched.exact.logic import NO_SCHEDULE, NONE_IN_TIME, any_schedule
 from ehsched.heuristics.decoding import Budget, decode
 from ehsched.heuristics.local_search import Guide, improve
 from ehsched.heuristics.price import solve_price
+from ehsched.heuristics.spare_slots import settled
 from ehsched.model.arrays import Ints
 from ehsched.model.deadline import Deadline
 from ehsched.model.instance import Instance
 from ehsched.model.objective import Objective
 from ehsched.model.schedule import Proposal, checked_owner
-from ehsched.power.allocation import powered, value_of
+from ehsched.power.allocation import value_of
 from ehsched.power.problem import make_problem
 from ehsched.power.relaxation import relax
 from ehsched.power.waste import WasteLimit
@@ -110,7 +111,7 @@ class Search:
                 None, self.bound * self.problem.bits_per_nat, True, message=NONE_IN_TIME
             )
         return Proposal(
-            powered(self.instance, self.problem, self.owner),
+            settled(self.instance, self.problem, self.owner),
             bound=self.bound * self.problem.bits_per_nat,
             timed_out=not self.is_closed,
             history=tuple(self.history),
@@ -132,7 +133,7 @@ class Search:
 
     def _proves_none(self, positive: bool) -> bool:
         """Adopt a feasible schedule, worth more than 0 if asked, or prove that there is none."""
-        owner, settled = any_schedule(self.problem, self.waste_limit, positive, self.deadline)
+        owner, is_decided = any_schedule(self.problem, self.waste_limit, positive, self.deadline)
         if owner is not None:
             self._adopt(owner)
-        return owner is None and settled
+        return owner is None and is_decided

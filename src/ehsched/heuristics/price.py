@@ -2,6 +2,7 @@
 
 from ehsched.heuristics.decoding import Budget, decode
 from ehsched.heuristics.local_search import Guide
+from ehsched.heuristics.spare_slots import settled
 from ehsched.model.arrays import Floats
 from ehsched.model.deadline import Deadline
 from ehsched.model.instance import Instance
@@ -46,7 +47,7 @@ def certified(
         problem, relaxation.shares if shares is None else shares, guide, budget, deadline
     )
     return Proposal(
-        powered(instance, problem, owner),
+        (settled if budget.searches else powered)(instance, problem, owner),
         bound=relaxation.bound * problem.bits_per_nat,
         timed_out=cut_short or deadline.passed,
     )
