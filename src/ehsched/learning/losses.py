@@ -4,16 +4,21 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ehsched.heuristics.decoding import Budget, decode
+from ehsched.heuristics.local_search import Guide
 from ehsched.heuristics.rounding import largest_share
 from ehsched.learning.neighbours import neighbour_values
 from ehsched.learning.network import Prediction
 from ehsched.model.arrays import Ints
+from ehsched.model.deadline import Deadline
 from ehsched.model.solution import OPTIMALITY_GAP
-from ehsched.power.batch import Batch, values_of
+from ehsched.power.batch import Batch, member, values_of
 from ehsched.power.layer import fill_shares
 
 # The relaxed objective only guides the early layers; whole schedules are what counts.
-_RELAXED_WEIGHT = 0.2
+_RELAXED_WEIGHT = 0.1
+# Per cent of the objective that a nat of cross-entropy against the searched schedule is worth.
+_SEARCH_WEIGHT = 10.0
 # The rate is infinitely steep in a vanishing share that has a battery to itself.
 _LEAST_SHARE = 1e-6
 
@@ -41,16 +46,18 @@ def imitation_loss(prediction: Prediction, batch: Batch, labels: Ints) -> Tensor
 
 
 def rate_loss(prediction: Prediction, batch: Batch, generator: np.random.Generator) -> Tensor:
-    """Minus the objective, in per cent of each instance's own, with no label.
+    """What the network can learn with no label, in per cent of each instance's objective.
 
-    The first half of the layers climbs the relaxed objective through the power layer. A relaxed
-    optimum can round badly, so the second half climbs the expected objective of a whole schedule:
-    one is drawn, and every change of one slot in it is water-filled, which is an unbiased gradient.
+    The first third of the layers climbs the relaxed objective through the power layer. A relaxed
+    optimum can round badly, so the rest climb the expected objective of a whole schedule: one is
+    drawn, and every change of one slot in it is water-filled, which is an unbiased gradient.
+    For the sum-rate, the network also imitates what local search makes of its own schedule.
     """
-    users, half = batch.snr.shape[1], (len(prediction.logits) + 1) // 2
+    users, early = batch.snr.shape[1], max(len(prediction.logits) // 3, 1)
     shares = torch.stack(prediction.logits).to("cpu", torch.float64).softmax(dim=2)
     arrays = map(torch.from_numpy, batch[:4])
-    _, nats = fill_shares("waterfill", shares[half - 1, :, :users].clamp(min=_LEAST_SHARE), *arrays)
+    widths = shares[early - 1, :, :users].clamp(min=_LEAST_SHARE)
+    _, nats = fill_shares("waterfill", widths, *arrays)
     relaxed = nats.amin(dim=1) if batch.is_min else nats.sum(dim=1)
 
     last = prediction.logits[-1].detach().cpu().numpy()
@@ -58,7 +65,21 @@ def rate_loss(prediction: Prediction, batch: Batch, generator: np.random.Generat
     unit = np.maximum(values.max(axis=(1, 2)), relaxed.detach().numpy())
     unit[unit == 0] = np.inf  # nothing can be learned where nobody can send
     regret = torch.from_numpy((values.max(axis=1, keepdims=True) - values) / unit[:, None, None])
-    late = shares[min(half, len(shares) - 1) :]
+    late = shares[min(early, len(shares) - 1) :]
     emphasis = torch.arange(1, len(late) + 1).double() ** 2
     expected = (late * regret).sum(dim=(2, 3)).mean(dim=1) @ emphasis / emphasis.sum()
-    return 100 * (expected - _RELAXED_WEIGHT * (relaxed / torch.from_numpy(unit)).mean())
+    loss = 100 * (expected - _RELAXED_WEIGHT * (relaxed / torch.from_numpy(unit)).mean())
+    if batch.is_min:  # imitating its own searches makes a max-min network collapse
+        return loss
+    searched = _searched_owners(prediction, batch, generator)
+    return loss + _SEARCH_WEIGHT * imitation_loss(prediction, batch, searched).cpu()
+
+
+def _searched_owners(prediction: Prediction, batch: Batch, generator: np.random.Generator) -> Ints:
+    """(N, M) the network's sum-rate schedules after the usual polish."""
+    budget, owners = Budget.of("sum", seed=int(generator.integers(2**32))), []
+    for index, shares in enumerate(prediction.soft_shares()):
+        problem = member(batch, index)
+        guide = Guide(problem.weights, 0.0)
+        owners.append(decode(problem, shares, guide, budget, Deadline(None))[0])
+    return np.stack(owners)

@@ -15,6 +15,8 @@ from ehsched.power.batch import Batch
 _LOGIT_RANGE = 12.0
 # Width of what is pooled over the past and the future.
 _POOLED = 8
+# The network is surer than it is right; softer shares give the random roundings some variety.
+_TEMPERATURE = 2.0
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,11 @@ class Prediction:
 
     logits: list[Tensor]
     log_weights: Floats
+
+    def soft_shares(self) -> Floats:
+        """(N, rows, M) the last layer's shares, for decoding."""
+        shares = (self.logits[-1].detach() / _TEMPERATURE).softmax(dim=1)
+        return shares.cpu().numpy().astype(np.float64)
 
 
 class _Layer(nn.Module):

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import torch
 
 from ehsched.heuristics.decoding import Budget
@@ -20,8 +19,6 @@ from ehsched.power.batch import Batch
 from ehsched.power.problem import make_problem
 from ehsched.power.relaxation import DEFAULT_STEPS
 
-# The network is surer than it is right; softer shares give the random roundings some variety.
-_TEMPERATURE = 2.0
 # User-slot pairs that go through the network together: about what fits in a core's cache.
 _PAIRS_PER_PASS = 8192
 # Without polish, a full relaxation of a small instance would cost more than all the rest.
@@ -31,8 +28,7 @@ _QUICK_STEPS, _SMALL_PAIRS = 12, 512
 def predict_shares(network: SchedulerNetwork, batch: Batch) -> Floats:
     """(N, rows, M) soft schedules."""
     with torch.inference_mode():
-        logits = network(batch).logits[-1]
-        return (logits / _TEMPERATURE).softmax(dim=1).cpu().numpy().astype(np.float64)
+        return network(batch).soft_shares()
 
 
 def solve_learned(instance: Instance, objective: Objective, **options: Any) -> Proposal:
