@@ -8,12 +8,13 @@ defaults:
 seed: 100
 scenario:
   sizes: [[2, 8], [2, 16], [2, 16], [2, 24], [3, 10], [3, 10], [3, 14], [4, 10]]
+  paper_share: 0.6
 solver: {time_limit: 1.0}
-labels: {train: 16384, validation: 1024, test: 512}
+labels: {train: 4096, validation: 2048, test: 512}
 model: {layers: 10}
 trainer:
-  supervised_steps: 1000
-  finetune_steps: 5000
-  finetune_learning_rate: 0.0015
-  finetune_sizes: [[2, 8], [2, 16], [3, 10], [3, 10], [3, 10], [3, 16], [3, 12], [4, 16], [6, 48]]
+  supervised_steps: 500
+  finetune_steps: 5500
+  finetune_learning_rate: 0.0012
+  finetune_sizes: [[2, 8], [2, 16], [3, 10], [3, 10], [3, 10], [3, 10], [3, 10], [3, 14], [4, 16], [6, 48]]
   validate_every: 500

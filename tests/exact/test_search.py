@@ -108,7 +108,7 @@ from ehsched.scenarios import PaperScenario
 signal.signal(signal.SIGINT, signal.default_int_handler)
 solve(PaperScenario(users=4, slots=16).draw(0), "min")
 print(flush=True)
-solve(PaperScenario(users=16, slots=100).draw(0), "min")
+solve(PaperScenario(users=16, slots=100).draw(0), "min", time_limit=600)
 """
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", code], **pipes) as process:

@@ -7,7 +7,7 @@ import torch
 
 from ehsched import InputError, solve, solve_batch
 from ehsched.cli import main
-from ehsched.learning.checkpoint import load_checkpoint, resolve_checkpoint
+from ehsched.learning.checkpoint import load_checkpoint
 from ehsched.power.batch import Batch
 
 from support import OBJECTIVES, ROOT, cases, paper, problem_of, relabelled
@@ -38,12 +38,16 @@ def test_polish_comes_close_on_the_odd_cases(instance, objective, optimum):
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_the_network_is_equivariant_in_the_users(objective):
-    network, order = resolve_checkpoint(None, objective).network, [2, 0, 3, 1]
+    # In single precision, ten layers magnify the order of the sums over users.
+    network, order = (
+        load_checkpoint(SHIPPED / f"offline-{objective}").network.double(),
+        [2, 0, 3, 1],
+    )
     pair = (instance := paper(4, 12, capacity_mj=8.0, allow_idle=True)), relabelled(instance, order)
     with torch.no_grad():
         logits = network(Batch.of([problem_of(each, objective) for each in pair])).logits[-1]
     first, second = logits.softmax(dim=1)
-    torch.testing.assert_close(first[[*order, 4]], second, atol=1e-3, rtol=0)
+    torch.testing.assert_close(first[[*order, 4]], second, atol=1e-5, rtol=0)
     plain = [solve(each, objective, "learned", polish=False) for each in pair]
     np.testing.assert_allclose(plain[0].rates[order], plain[1].rates)
 

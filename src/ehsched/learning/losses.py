@@ -8,7 +8,7 @@ from ehsched.heuristics.decoding import Budget, decode
 from ehsched.heuristics.local_search import Guide
 from ehsched.heuristics.rounding import largest_share
 from ehsched.learning.neighbours import neighbour_values
-from ehsched.learning.network import Prediction
+from ehsched.learning.network import LOGIT_RANGE, Prediction
 from ehsched.model.arrays import Ints
 from ehsched.model.deadline import Deadline
 from ehsched.model.solution import OPTIMALITY_GAP
@@ -19,6 +19,8 @@ from ehsched.power.layer import fill_shares
 _RELAXED_WEIGHT = 0.1
 # Per cent of the objective that a nat of cross-entropy against the searched schedule is worth.
 _SEARCH_WEIGHT = 10.0
+# A saturated softmax passes no gradient, so with no target to hold them the logits can run away.
+_OVERSHOOT_WEIGHT = 0.05
 # The rate is infinitely steep in a vanishing share that has a battery to itself.
 _LEAST_SHARE = 1e-6
 
@@ -69,8 +71,9 @@ def rate_loss(prediction: Prediction, batch: Batch, generator: np.random.Generat
     emphasis = torch.arange(1, len(late) + 1).double() ** 2
     expected = (late * regret).sum(dim=(2, 3)).mean(dim=1) @ emphasis / emphasis.sum()
     loss = 100 * (expected - _RELAXED_WEIGHT * (relaxed / torch.from_numpy(unit)).mean())
-    if batch.is_min:  # imitating its own searches makes a max-min network collapse
-        return loss
+    if batch.is_min:
+        overshoot = torch.relu(-LOGIT_RANGE - torch.stack(prediction.logits))
+        return loss + _OVERSHOOT_WEIGHT * overshoot.mean().cpu()
     searched = _searched_owners(prediction, batch, generator)
     return loss + _SEARCH_WEIGHT * imitation_loss(prediction, batch, searched).cpu()
 

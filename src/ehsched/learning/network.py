@@ -12,7 +12,7 @@ from ehsched.model.arrays import Floats
 from ehsched.power.batch import Batch
 
 # A logit stays this close to its slot's largest, so that no share vanishes for good.
-_LOGIT_RANGE = 12.0
+LOGIT_RANGE = 12.0
 # Width of what is pooled over the past and the future.
 _POOLED = 8
 # The network is surer than it is right; softer shares give the random roundings some variety.
@@ -83,5 +83,5 @@ class SchedulerNetwork(nn.Module):
             logits = logits + 4 * correction
             logits = logits - logits.detach().amax(dim=1, keepdim=True)
             history.append(logits)
-            logits = logits.clamp(min=-_LOGIT_RANGE)
+            logits = logits.clamp(min=-LOGIT_RANGE)
         return Prediction(history, log_weights)
