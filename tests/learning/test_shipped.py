@@ -14,6 +14,7 @@ from support import OBJECTIVES, ROOT, cases, paper, problem_of, relabelled
 
 SHIPPED = ROOT / "src" / "ehsched" / "learning" / "shipped"
 STORED = json.loads((ROOT / "tests" / "cases" / "optima.json").read_text())["sets"]
+ORDER = [2, 0, 3, 1]
 # Mean gaps without and with polish. Samples of this size scatter, so they sit above the targets.
 LIMITS = {"sum": (0.003, 0.0003), "min": (0.04, 0.002)}
 
@@ -39,17 +40,21 @@ def test_polish_comes_close_on_the_odd_cases(instance, objective, optimum):
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_the_network_is_equivariant_in_the_users(objective):
     # In single precision, ten layers magnify the order of the sums over users.
-    network, order = (
-        load_checkpoint(SHIPPED / f"offline-{objective}").network.double(),
-        [2, 0, 3, 1],
-    )
-    pair = (instance := paper(4, 12, capacity_mj=8.0, allow_idle=True)), relabelled(instance, order)
+    network = load_checkpoint(SHIPPED / f"offline-{objective}").network.double()
+    pair = (instance := paper(4, 12, allow_idle=True)), relabelled(instance, ORDER)
     with torch.no_grad():
         logits = network(Batch.of([problem_of(each, objective) for each in pair])).logits[-1]
     first, second = logits.softmax(dim=1)
-    torch.testing.assert_close(first[[*order, 4]], second, atol=1e-5, rtol=0)
-    plain = [solve(each, objective, "learned", polish=False) for each in pair]
-    np.testing.assert_allclose(plain[0].rates[order], plain[1].rates)
+    torch.testing.assert_close(first[[*ORDER, 4]], second, atol=1e-5, rtol=0)
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_relabelling_changes_no_schedule_even_with_full_batteries(objective):
+    for index in range(12):
+        instance = paper(4, 12, index, capacity_mj=8.0, allow_idle=index % 2 == 0)
+        pair = instance, relabelled(instance, ORDER)
+        plain = [solve(each, objective, "learned", polish=False) for each in pair]
+        np.testing.assert_allclose(plain[0].rates[ORDER], plain[1].rates)
 
 
 def test_a_batch_of_mixed_sizes_equals_single_calls():

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import torch
 
 from ehsched.heuristics.decoding import Budget
@@ -26,9 +27,17 @@ _QUICK_STEPS, _SMALL_PAIRS = 12, 512
 
 
 def predict_shares(network: SchedulerNetwork, batch: Batch) -> Floats:
-    """(N, rows, M) soft schedules."""
+    """(N, rows, M) soft schedules.
+
+    A full battery's price is not unique, so the rounding of a sum over the users can change it.
+    They therefore go in by the strength of their channels, and their labels cannot matter.
+    """
+    members, order = np.arange(len(batch.snr))[:, None], batch.snr.sum(axis=2).argsort(axis=1)
+    arrays = (np.asarray(array)[members, order] for array in batch[:5])
     with torch.inference_mode():
-        return network(batch).soft_shares()
+        shares = network(Batch._make([*arrays, *batch[5:]])).soft_shares()
+    shares[members, order] = shares[:, : order.shape[1]].copy()
+    return shares
 
 
 def solve_learned(instance: Instance, objective: Objective, **options: Any) -> Proposal:
