@@ -7,7 +7,8 @@ from ehsched.experiments.label import label
 from ehsched.experiments.settings import RunSettings
 from ehsched.experiments.train import train
 from ehsched.learning.losses import imitation_loss
-from ehsched.learning.network import Prediction
+from ehsched.learning.network import LOGIT_RANGE, Prediction, SchedulerNetwork
+from ehsched.learning.settings import NetworkSettings
 from ehsched.model.settings import parse
 from ehsched.power.batch import Batch
 
@@ -61,3 +62,18 @@ def test_an_equally_good_schedule_is_not_punished():
 
     assert loss_of(1 - label) < 1e-6
     assert loss_of(np.zeros(4, int)) > 1
+
+
+def test_no_gradient_asks_for_a_shift_of_all_logits():
+    network = SchedulerNetwork(NetworkSettings(layers=3))
+    corrections = []
+
+    def saturate(layer, inputs, outputs):
+        corrections.append(100 * outputs[1])
+        return outputs[0], corrections[-1]
+
+    network.layers[0].register_forward_hook(saturate)
+    logits = network(Batch.of([problem_of(paper(3, 10), "min")])).logits
+    assert logits[0].min() < -LOGIT_RANGE
+    (gradient,) = torch.autograd.grad(-logits[-1].log_softmax(dim=1)[:, 0].sum(), corrections[0])
+    assert gradient.sum(dim=1).abs().max() < 1e-4 < gradient.abs().max()

@@ -20,7 +20,7 @@ _RELAXED_WEIGHT = 0.1
 # Per cent of the objective that a nat of cross-entropy against the searched schedule is worth.
 _SEARCH_WEIGHT = 10.0
 # A saturated softmax passes no gradient, so with no target to hold them the logits can run away.
-_OVERSHOOT_WEIGHT = 0.05
+_OVERSHOOT_WEIGHT = 0.01
 # The rate is infinitely steep in a vanishing share that has a battery to itself.
 _LEAST_SHARE = 1e-6
 

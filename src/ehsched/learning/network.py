@@ -81,7 +81,8 @@ class SchedulerNetwork(nn.Module):
                 features = torch.from_numpy(describe(batch, widths, log_weights, depth == 0))
             state, correction = layer(state, features.to(like), shares)
             logits = logits + 4 * correction
-            logits = logits - logits.detach().amax(dim=1, keepdim=True)
+            # Detaching the maximum would, past the clamp, reward a shift that changes nothing.
+            logits = logits - logits.amax(dim=1, keepdim=True)
             history.append(logits)
             logits = logits.clamp(min=-LOGIT_RANGE)
         return Prediction(history, log_weights)
