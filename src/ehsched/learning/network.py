@@ -45,7 +45,7 @@ class _Layer(nn.Module):
 
     def forward(self, state: Tensor, features: Tensor, shares: Tensor) -> tuple[Tensor, Tensor]:
         """The next state (N, rows, M, width) and the correction to the logits."""
-        seen = torch.relu(state + self.read(features))
+        seen = self.read(features).add_(state).relu_()
         share = shares[..., None]
         rivals = (share * seen).sum(dim=1, keepdim=True)
         # Only slots that are still in doubt say anything new about a user's past and future.
@@ -53,8 +53,9 @@ class _Layer(nn.Module):
         past, past_doubt = (doubt * self.pool(seen)).cumsum(dim=2), doubt.cumsum(dim=2)
         future, future_doubt = past[:, :, -1:] - past, past_doubt[:, :, -1:] - past_doubt
         context = torch.cat([past / (1 + past_doubt), future / (1 + future_doubt)], dim=-1)
-        mixed = torch.relu(self.own(seen) + self.across_users(rivals) + self.across_slots(context))
-        return self.write(mixed) + state, self.decide(mixed)[..., 0]
+        mixed = self.own(seen).add_(self.across_users(rivals))
+        mixed = mixed.add_(self.across_slots(context)).relu_()
+        return self.write(mixed).add_(state), self.decide(mixed)[..., 0]
 
 
 class SchedulerNetwork(nn.Module):

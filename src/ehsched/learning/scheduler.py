@@ -21,7 +21,7 @@ from ehsched.power.problem import make_problem
 from ehsched.power.relaxation import DEFAULT_STEPS
 
 # User-slot pairs that go through the network together: about what fits in a core's cache.
-_PAIRS_PER_PASS = 8192
+_PAIRS_PER_PASS = 4096
 # Without polish, a full relaxation of a small instance would cost more than all the rest.
 _QUICK_STEPS, _SMALL_PAIRS = 12, 512
 
