@@ -33,9 +33,8 @@ def predict_shares(network: SchedulerNetwork, batch: Batch) -> Floats:
     They therefore go in by the strength of their channels, and their labels cannot matter.
     """
     members, order = np.arange(len(batch.snr))[:, None], batch.snr.sum(axis=2).argsort(axis=1)
-    arrays = (np.asarray(array)[members, order] for array in batch[:5])
     with torch.inference_mode():
-        shares = network(Batch._make([*arrays, *batch[5:]])).soft_shares()
+        shares = network(batch.take((members, order))).soft_shares()
     shares[members, order] = shares[:, : order.shape[1]].copy()
     return shares
 

@@ -32,7 +32,8 @@ class Batch(NamedTuple):
         arrays = [np.concatenate([each[field] for each in batches]) for field in range(5)]
         return cls._make([*arrays, *batches[0][5:]])
 
-    def take(self, indices: Ints | slice) -> "Batch":
+    def take(self, indices: Ints | slice | tuple[Ints, Ints]) -> "Batch":
+        """Some of the problems; or, for a pair of indices, of the problems and their users."""
         arrays: Any = self[:5]
         fields: list[Any] = [*(array[indices] for array in arrays), *self[5:]]
         return Batch(*fields)
