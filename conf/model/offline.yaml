@@ -2,3 +2,4 @@ kind: offline
 layers: 8
 width: 32
 waterfilling: true
+contenders: 4

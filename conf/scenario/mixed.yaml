@@ -6,3 +6,4 @@ solar_share: 0.35
 csi_error_share: 0.2
 capacity_share: 0.25
 idle_share: 0.1
+real_share: 0.0

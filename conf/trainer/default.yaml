@@ -4,6 +4,7 @@ batch_size: 64
 learning_rate: 0.003
 finetune_learning_rate: 0.001
 finetune_sizes: []
+weighted_share: 0.0
 tuning_generations: 40
 validate_every: 50
 init: null

@@ -24,7 +24,8 @@ from ehsched.experiments.settings import DYNAMIC_PROGRAMME, RunSettings, method_
 from ehsched.experiments.shards import Shard
 from ehsched.experiments.tensorboard import write_tensorboard
 from ehsched.experiments.train import one_thread, why_no_network
-from ehsched.learning.checkpoint import open_if_own, resolve_checkpoint, stored_shape
+from ehsched.learning.checkpoint import open_if_own, resolve_checkpoint
+from ehsched.learning.checkpoint_files import stored_shape
 from ehsched.methods import AnyMethod, checked_options, is_causal, prepare
 from ehsched.model.instance import Instance
 from ehsched.model.objective import Objective
@@ -89,8 +90,8 @@ def _with_training(settings: RunSettings, run_dir: Path, calls: Calls, real: lis
         if "online-learned" in calls:
             calls["online-learned"][1]["checkpoint"] = checkpoint
         return calls
-    # Where a run trains no network, online-learned is the shipped one.
-    if "learned" not in methods and why_no_network(settings.objective.name, real):
+    # Where a run trains no network, both learned methods are the shipped ones.
+    if (checkpoint is None or "learned" not in methods) and why_no_network(settings, real):
         home = Path(checkpoint or run_dir).expanduser()
         tunings = (home / TUNING_FILE, home / folder.CHECKPOINT / TUNING_FILE)
         tuning = next(filter(Path.is_file, tunings), None)  # or else the shipped one

@@ -35,9 +35,9 @@ def run_stages(settings: RunSettings, run_dir: Path, stages: tuple[str, ...], co
         folder.refuse_conflict(run_dir / folder.TRAINING, origin)
     if "train" in stages:
         real = _drawn_real(settings) if "label" in stages else _labelled_real(labels)
-        if (refusal := why_no_network(settings.objective.name, real)) is None:
+        if (refusal := why_no_network(settings, real)) is None:
             make_task(labels)
-        elif stages == ("train",) and (real or settings.model.kind != "online"):
+        elif stages == ("train",) and real:
             raise UnsupportedError(f"{refusal}; `ehsched evaluate` compares the other methods")
     if "evaluate" in stages:
         check_evaluation(settings, None if "train" in stages else run_dir)
@@ -75,9 +75,9 @@ def _train(labels: Labels, run_dir: Path, command: str) -> None:
     settings, real = labels.settings, _labelled_real(labels)
     if not real and not settings.labels.validation:  # no label can tell
         real = next(labels.shards("test")).real_arguments if settings.labels.test else []
-    if (refusal := why_no_network(settings.objective.name, real)) is None:
+    if (refusal := why_no_network(settings, real)) is None:
         train(settings, run_dir, command)
         return
     _log.warning("No network is trained. %s", refusal)
-    if settings.model.kind == "online" and not real and settings.labels.validation:
+    if not real and settings.labels.validation:
         tune_alone(settings, run_dir, command)

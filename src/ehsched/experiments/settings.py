@@ -95,6 +95,7 @@ class TrainerSettings(Settings):
     learning_rate: Annotated[float, Field(gt=0, le=1)] = 3e-3
     finetune_learning_rate: Annotated[float, Field(gt=0, le=1)] = 1e-3
     finetune_sizes: tuple[tuple[Count, Count], ...] = ()
+    weighted_share: Annotated[float, Field(ge=0, le=1)] = 0.0
     tuning_generations: Count = 40
     validate_every: Count = 50
     init: str | None = None

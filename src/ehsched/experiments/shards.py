@@ -15,22 +15,22 @@ from typing import Any
 import numpy as np
 
 from ehsched._core.arrays import Bools, Floats
-from ehsched._core.errors import InputError, UnsupportedError
+from ehsched._core.errors import InputError
 from ehsched._core.storage import check_version, write_atomically, write_json
 from ehsched.experiments.folder import difference
 from ehsched.io.stacked import MODE_COUNT, padded, stacked, unstacked
 from ehsched.model.hardware import HARDWARE_ARGUMENTS
 from ehsched.model.instance import Instance, snr_per_joule
-from ehsched.model.objective import OBJECTIVES
+from ehsched.model.objective import OBJECTIVES, Objective
 from ehsched.model.schedule import IDLE, Schedule
 from ehsched.model.solution import Solution, Status
 from ehsched.model.transmitter import bits_per_nat
 from ehsched.power.batch import Batch
-from ehsched.power.problem import kernel_arrays
+from ehsched.power.problem import kernel_arrays, make_problem
 
 # Version 2 adds real radios, the bandwidth, the objective "proportional" and instances without a
-# schedule. A shard with none of these is still written as version 1.
-FORMAT_VERSION = 2
+# schedule. Version 3 adds slot prices. A shard is written as the lowest version that can hold it.
+FORMAT_VERSION = 3
 
 
 class DamagedShardError(InputError):
@@ -77,6 +77,11 @@ class Shard:
         """(N,) each label's bound, in the kernels' unit."""
         return np.asarray(self.arrays["bound"] / bits_per_nat(self.arrays["slot_length"]))
 
+    @property
+    def slot_prices(self) -> Floats:
+        """(N, M) as in `Solution`; NaN for a label that has none."""
+        return np.asarray(self.arrays.get("slot_prices", np.nan * self.arrays["owner"]))
+
     def head(self, count: int) -> "Shard":
         arrays = {name: array[:count] for name, array in self.arrays.items()}
         return Shard(arrays, self.seconds[:count], self.user_names[:count])
@@ -106,13 +111,21 @@ class Shard:
         return np.asarray(bounds[~np.isnan(bounds[:, 0])])
 
     def batch(self, objective: str) -> Batch:
-        for name in self.real_arguments:
-            raise UnsupportedError(f"{name}: the networks do not handle real radios or batteries")
         stored = self.arrays
+        if self.real_arguments:
+            return batch_of(self.instances(), objective)
         noise, length = (stored[name][:, None, None] for name in ("noise_power", "slot_length"))
         snr = snr_per_joule(stored["gain"], stored["csi_error"], noise, length)
         arrays = kernel_arrays(snr, stored["harvest"], stored["initial_energy"], stored["capacity"])
-        return Batch(*arrays, OBJECTIVES[objective].code, bool(stored["allow_idle"][0]))
+        weights, code = np.ones(snr.shape[:2]), OBJECTIVES[objective].code
+        return Batch(*arrays, weights, code, bool(stored["allow_idle"][0]))
+
+
+def batch_of(instances: Sequence[Instance], objective: str) -> Batch:
+    """Instances of one size. If any has a real radio, all are put in that form."""
+    goal = Objective.of(objective, instances[0].users)
+    as_real = not all(each.is_ideal for each in instances)
+    return Batch.of([make_problem(each, goal, as_real) for each in instances])
 
 
 def encode(
@@ -138,7 +151,12 @@ def encode(
     if any(each.owner is None for each in solutions):
         arrays["message"] = np.array([each.message * (each.owner is None) for each in solutions])
     is_new = is_real or {"bandwidth", "message"} & arrays.keys()
-    version = FORMAT_VERSION if is_new or origin.get("objective") == "proportional" else 1
+    version = 2 if is_new or origin.get("objective") == "proportional" else 1
+    if any(each.slot_prices is not None for each in solutions):
+        for name, none in (("slot_prices", np.full(slots, np.nan)), ("slot_price_bound", np.nan)):
+            values = (getattr(each, name) for each in solutions)
+            arrays[name] = np.array([none if each is None else each for each in values])
+        version = FORMAT_VERSION
     history = np.full((len(solutions), max(len(each.history) for each in solutions), 2), np.nan)
     for row, solution in zip(history, solutions, strict=True):
         row[: len(solution.history)] = np.reshape(solution.history, (-1, 2))

@@ -72,6 +72,10 @@ def _labels_folder(run_dir: Path, borrowed: str | None) -> Path:
     raise InputError(f"run_dir: {run_dir} {cause}")
 
 
+def _number(stored: float) -> float | None:
+    return None if math.isnan(stored) else float(stored)
+
+
 class _ShardReader:
     """The labels of one split. It keeps the shard that it read last."""
 
@@ -121,9 +125,12 @@ class _ShardReader:
         instance, stored = instances[row], {k: v[row] for k, v in shard.arrays.items()}
         if shard.user_names:
             instance = instance.replace(user_names=shard.user_names[row])
+        prices = shard.slot_prices[row]
         proposal = Proposal(
             shard.schedule(row),
-            None if math.isnan(stored["bound"]) else float(stored["bound"]),
+            _number(stored["bound"]),
+            slot_prices=None if math.isnan(prices[0]) else prices,
+            slot_price_bound=_number(stored.get("slot_price_bound", math.nan)),
             message=shard.message(row),
             history=tuple(map(tuple, shard.history(row).tolist())),
         )

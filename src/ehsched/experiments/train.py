@@ -22,7 +22,6 @@ from ehsched.experiments.training.online import OnlineTask
 from ehsched.experiments.training.state import TrainingState
 from ehsched.learning.checkpoint import Checkpoint
 from ehsched.learning.own_network import OwnNetwork, seeded_torch
-from ehsched.methods import METHODS
 from ehsched.online.rules import TUNING_FILE, save_tuning
 from ehsched.scenarios.network import SPLITS
 
@@ -41,12 +40,14 @@ def training_origin(labels: Labels) -> dict[str, Any]:
     }
 
 
-def why_no_network(objective: str, real_arguments: Iterable[str]) -> str | None:
-    """Why no network can learn this objective, or radios that have these arguments."""
+def why_no_network(settings: RunSettings, real_arguments: Iterable[str]) -> str | None:
+    """Why the run's network cannot learn its objective, or radios that have these arguments."""
+    if settings.model.kind == "offline":
+        return None
     for name in real_arguments:
-        return f"{name}: the networks do not handle real radios or batteries"
-    if objective not in METHODS["learned"].handles:
-        return f"objective: the networks do not handle {objective!r}"
+        return f"{name}: the policy network does not handle real radios or batteries"
+    if settings.objective.name == "proportional":
+        return "objective: the policy network does not handle 'proportional'"
     return None
 
 

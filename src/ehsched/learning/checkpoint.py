@@ -1,7 +1,6 @@
-"""A trained network on disk: a folder with model.safetensors and model.json. Never a pickle."""
+"""A trained network as a torch module, with what it was trained for."""
 
 import hashlib
-import os
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -12,19 +11,29 @@ import torch
 
 from ehsched._core.errors import InputError
 from ehsched._core.own_code import OwnCode
-from ehsched._core.settings import parse
-from ehsched._core.storage import PathLike, read_json, write_atomically, write_json
+from ehsched._core.storage import PathLike, write_atomically, write_json
 from ehsched.learning.causal_network import CausalNetwork
+from ehsched.learning.checkpoint_files import (
+    DESCRIPTION,
+    FORMAT_VERSION,
+    SHIPPED,
+    WEIGHTS,
+    Shape,
+    described,
+    file_stamps,
+    folder_of,
+    naming_the_option,
+    read_weights,
+    refuse_other_objective,
+    stored_shape,
+)
+from ehsched.learning.contender_network import ContenderNetwork
 from ehsched.learning.network import SchedulerNetwork
 from ehsched.learning.own_network import OwnNetwork
 from ehsched.learning.settings import NetworkSettings, OwnNetworkSettings
-from ehsched.model.objective import OBJECTIVES
 
-# Version 2 adds a user's own network. Ours are still written as 1, which every release reads.
-FORMAT_VERSION = 2
-WEIGHTS, DESCRIPTION = "model.safetensors", "model.json"
-_SHIPPED = Path(__file__).parent / "shipped"
-Network = SchedulerNetwork | CausalNetwork | OwnNetwork
+OfflineNetwork = ContenderNetwork | SchedulerNetwork | OwnNetwork
+Network = OfflineNetwork | CausalNetwork
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +47,9 @@ class Checkpoint:
     def save(self, folder: PathLike) -> None:
         weights = as_safetensors(self.network.state_dict())
         write_atomically(Path(folder, WEIGHTS), weights)
+        versions = {ContenderNetwork: FORMAT_VERSION, OwnNetwork: 2}
         description = {
-            "format_version": FORMAT_VERSION if isinstance(self.network, OwnNetwork) else 1,
+            "format_version": versions.get(type(self.network), 1),
             "objective": self.objective,
             "network": self.network.settings.model_dump(),
             "sha256": hashlib.sha256(weights).hexdigest(),
@@ -63,16 +73,7 @@ def load_checkpoint(path: PathLike, network: type[torch.nn.Module] | None = None
     Args:
         network: the class of your own network, if it holds one. A checkpoint never imports code.
     """
-    return _read(_folder_of(path), network)
-
-
-def stored_shape(path: PathLike) -> NetworkSettings | OwnNetworkSettings:
-    """Which network a checkpoint holds. This needs none of a user's code."""
-    folder = _folder_of(path)
-    try:
-        return _described(folder)[1]
-    except InputError as error:
-        raise InputError(f"checkpoint: {error}") from None
+    return _read(folder_of(path), network)
 
 
 def open_if_own(path: PathLike, code: OwnCode) -> Checkpoint | PathLike:
@@ -83,9 +84,8 @@ def open_if_own(path: PathLike, code: OwnCode) -> Checkpoint | PathLike:
 
 
 def _shared(path: PathLike, network: Any = None) -> Checkpoint:
-    folder = _folder_of(path).resolve()
-    files = [file.stat() for file in (folder / DESCRIPTION, folder / WEIGHTS) if file.exists()]
-    return _read_once(folder, network, tuple((f.st_ino, f.st_size, f.st_mtime_ns) for f in files))
+    folder = folder_of(path).resolve()
+    return _read_once(folder, network, file_stamps(folder))
 
 
 def resolve_checkpoint(
@@ -93,52 +93,30 @@ def resolve_checkpoint(
 ) -> Checkpoint:
     """The checkpoint that a caller means, shared between calls; None is the shipped one."""
     if checkpoint is None:
-        checkpoint = _SHIPPED / f"{kind}-{objective}"
+        checkpoint = SHIPPED / f"{kind}-{objective}"
     if not isinstance(checkpoint, Checkpoint):
         checkpoint = _shared(checkpoint)
-    if checkpoint.objective != objective:
-        raise InputError(
-            f"checkpoint: was trained for the objective {checkpoint.objective!r}, not {objective!r}"
-        )
+    refuse_other_objective(checkpoint.objective, objective)
     if kind not in (None, found := checkpoint.network.settings.kind):
         raise InputError(f"checkpoint: holds an {found} network, but an {kind} one is needed")
     return checkpoint
 
 
-def _folder_of(path: PathLike) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"checkpoint: must be a path or a Checkpoint, got {type(path).__name__}")
-    given = Path(path).expanduser()
-    if not given.exists():
-        raise InputError(f"checkpoint: {given} does not exist")
-    is_part = given.name in (WEIGHTS, DESCRIPTION)
-    for folder in (given.parent,) if is_part else (given, given / "checkpoint"):
-        if (folder / DESCRIPTION).is_file():
-            return folder
-    raise InputError(f"checkpoint: {given} is not a folder with {DESCRIPTION} and {WEIGHTS}")
-
-
 @lru_cache(maxsize=8)
-def _read_once(folder: Path, network: Any, file_stamps: object) -> Checkpoint:
+def _read_once(folder: Path, network: Any, stamps: object) -> Checkpoint:
     return _read(folder, network)
 
 
-def _described(folder: Path) -> tuple[dict[str, Any], NetworkSettings | OwnNetworkSettings]:
-    description = read_json(folder / DESCRIPTION, FORMAT_VERSION)
-    if description.get("objective") not in OBJECTIVES:
-        raise InputError(f"{folder / DESCRIPTION}: does not describe a scheduler")
-    if not isinstance(shape := description.get("network"), dict):
-        raise InputError(f"{folder / DESCRIPTION}: is damaged; it lacks the network's shape")
-    if "name" in shape:
-        return description, parse(OwnNetworkSettings, shape)
-    return description, parse(NetworkSettings, shape)
+def offline_network(shape: NetworkSettings, seed: int = 0) -> ContenderNetwork | SchedulerNetwork:
+    """An untrained built-in network."""
+    return (ContenderNetwork if shape.has_contenders else SchedulerNetwork)(shape, seed)
 
 
-def _untrained(shape: NetworkSettings | OwnNetworkSettings, kind: Any) -> Network:
+def _untrained(shape: Shape, kind: Any) -> Network:
     if isinstance(shape, NetworkSettings):
         if kind is not None:
             raise InputError("holds a built-in network, so it takes no class")
-        return SchedulerNetwork(shape) if shape.kind == "offline" else CausalNetwork(shape)
+        return offline_network(shape) if shape.kind == "offline" else CausalNetwork(shape)
     if kind is None:
         raise InputError(
             f"holds your own network {shape.name}, and never imports code; import the class and "
@@ -148,28 +126,9 @@ def _untrained(shape: NetworkSettings | OwnNetworkSettings, kind: Any) -> Networ
 
 
 def _read(folder: Path, kind: Any = None) -> Checkpoint:
-    try:
-        description, shape = _described(folder)
-        network = _untrained(shape, kind)
-        network.load_state_dict(_weights(folder / WEIGHTS, description.get("sha256"), network))
-    except InputError as error:
-        raise InputError(f"checkpoint: {error}") from None
+    with naming_the_option():
+        description, shape = described(folder)
+        network, digest = _untrained(shape, kind), description.get("sha256")
+        shapes = {name: tuple(value.shape) for name, value in network.state_dict().items()}
+        network.load_state_dict(read_weights(folder, digest, shapes, safetensors.torch.load))
     return Checkpoint(network.eval(), description["objective"], description.get("provenance", {}))
-
-
-def _weights(path: Path, digest: object, network: Network) -> dict[str, torch.Tensor]:
-    try:
-        content = path.read_bytes()
-        if hashlib.sha256(content).hexdigest() != digest:
-            raise InputError(f"{path}: is damaged, or does not belong to its {DESCRIPTION}")
-        state = safetensors.torch.load(content)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except safetensors.SafetensorError:
-        raise InputError(f"{path}: is not a safetensors file") from None
-    shapes = {name: value.shape for name, value in network.state_dict().items()}
-    if {name: value.shape for name, value in state.items()} != shapes:
-        raise InputError(f"{path}: does not fit the network that {DESCRIPTION} describes")
-    if not all(value.isfinite().all() for value in state.values()):
-        raise InputError(f"{path}: holds weights that are not finite")
-    return state

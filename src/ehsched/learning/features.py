@@ -1,4 +1,4 @@
-"""What the network sees: water-fill its soft schedule, and read the price cuts.
+"""What the dense network sees: water-fill its soft schedule, and read the price cuts.
 
 Every feature is bounded and is measured against the worth of the energy spent in a mean slot, so
 the same numbers appear at any size and SNR.
@@ -19,11 +19,12 @@ from ehsched.search.neighbours import values_around
 
 FEATURES = 20
 # Slots whose prices differ by less than this share one water level.
-_SAME_PRICE = 0.03
+SAME_PRICE = 0.03
 
 
 @inline_kernel
-def _squash(value: float) -> float:
+def squash(value: float) -> float:
+    """Near the value while that is small, and never beyond ±2."""
     return value / (1.0 + 0.5 * abs(value))
 
 
@@ -40,7 +41,7 @@ def _blocks(shares: Floats, energy: Floats, price: Floats) -> tuple[Floats, Floa
                 total += share
                 spread += share * (1.0 - share)
             now = price[user, slot]
-            if slot + 1 == slots or abs(price[user, slot + 1] - now) > _SAME_PRICE * now:
+            if slot + 1 == slots or abs(price[user, slot + 1] - now) > SAME_PRICE * now:
                 for inside in range(first, slot + 1):
                     width[user, inside], variance[user, inside] = total, spread
                 first, total, spread = slot + 1, 0.0, 0.0
@@ -63,8 +64,8 @@ def _standings(
     step = mean * min(users / slots, 1.0)
     table, gains = np.zeros((users, 3)), np.zeros(shares.shape)
     for user in range(users):
-        table[user, 0] = _squash(4.0 * (rates[user] - mean) / step)
-        table[user, 2] = _squash(np.log(weights[user] * users))
+        table[user, 0] = squash(4.0 * (rates[user] - mean) / step)
+        table[user, 2] = squash(np.log(weights[user] * users))
     if first:
         return table, gains
     owner = np.empty(slots, np.int64)
@@ -74,13 +75,13 @@ def _standings(
             if shares[row, slot] > shares[best, slot]:
                 best = row
         owner[slot] = best if best < users else -1
-    rounded, around = rates_of(problem, owner), values_around(problem, owner)
+    rounded, around = rates_of(problem, owner), values_around(problem, owner, 0.0)
     least = min(rounded)
     for row in range(len(shares)):
         if row < users:
-            table[row, 1] = _squash(4.0 * (rounded[row] - least) / step)
+            table[row, 1] = squash(4.0 * (rounded[row] - least) / step)
         for slot in range(slots):
-            gains[row, slot] = _squash(8.0 * (around[row, slot] - least) / step)
+            gains[row, slot] = squash(8.0 * (around[row, slot] - least) / step)
     return table, gains
 
 
@@ -95,7 +96,8 @@ def _write_features(
     send, keep, max_battery = cuts.send, cuts.keep, problem.max_battery
     rates = cut_values(cuts, shares)
     worth = energy_worth(energy, price, rates)
-    weights, standings, moves = np.ones(users), np.zeros((users, 3)), np.zeros(shares.shape)
+    weights = problem.weights.copy()
+    standings, moves = np.zeros((users, 3)), np.zeros(shares.shape)
     if not is_linear(problem.objective):
         steer(problem.objective, log_weights, rates, worth, first, weights)
         standings, moves = _standings(problem, shares, rates, weights, first)
@@ -127,9 +129,9 @@ def _write_features(
             share = shares[row, slot]
             rival = second if whole[row] == best and rows > 1 else best
             out[row, slot, 0] = share
-            out[row, slot, 1] = _squash(gain[row] - mean)
-            out[row, slot, 2] = _squash(whole[row] - mean_whole)
-            out[row, slot, 3] = _squash(4.0 * (whole[row] - rival))
+            out[row, slot, 1] = squash(gain[row] - mean)
+            out[row, slot, 2] = squash(whole[row] - mean_whole)
+            out[row, slot, 3] = squash(4.0 * (whole[row] - rival))
             out[row, slot, 4] = 1.0 / (1.0 + slot)
             out[row, slot, 5] = 1.0 / (slots - slot)
             out[row, slot, 19] = moves[row, slot]
@@ -140,13 +142,13 @@ def _write_features(
             later = price[row, slot + 1] if slot + 1 < slots else 0.0
             block = width[row, slot]
             residue = block - np.floor(block + 0.5)
-            out[row, slot, 7] = _squash(2.0 * bend[row])
-            out[row, slot, 8] = _squash(0.25 * scale * send[row, slot])
-            out[row, slot, 9] = _squash(scale * keep[row, slot])
-            out[row, slot, 10] = _squash(scale * energy[row, slot] * now)
+            out[row, slot, 7] = squash(2.0 * bend[row])
+            out[row, slot, 8] = squash(0.25 * scale * send[row, slot])
+            out[row, slot, 9] = squash(scale * keep[row, slot])
+            out[row, slot, 10] = squash(scale * energy[row, slot] * now)
             out[row, slot, 11] = 2.0 / (1.0 + block)
             out[row, slot, 12] = 16.0 * residue * (0.5 - abs(residue)) / (1.0 + 0.1 * block)
-            out[row, slot, 13] = _squash(2.0 * variance[row, slot]) / (1.0 + 0.1 * block)
+            out[row, slot, 13] = squash(2.0 * variance[row, slot]) / (1.0 + 0.1 * block)
             out[row, slot, 14] = 2.0 * (now - later) / (now + later + 1e-300)
             out[row, slot, 15] = worth[row] / (rates[row] + 1e-300)
             for column in range(3):

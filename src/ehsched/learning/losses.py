@@ -1,19 +1,29 @@
 """What the network is trained on."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from ehsched._core.arrays import Ints
+from ehsched._core.arrays import Floats, Ints
+from ehsched._core.compiled import kernel
 from ehsched._core.deadline import Deadline
-from ehsched.learning.network import LOGIT_RANGE, Prediction
+from ehsched.learning.inference import LOGIT_RANGE, OUTSIDER
+from ehsched.learning.network import Prediction
+from ehsched.model.instance import Instance
+from ehsched.model.objective import Objective, SumRate, is_linear
 from ehsched.model.solution import OPTIMALITY_GAP
-from ehsched.power.batch import Batch, values_of
-from ehsched.power.layer import fill_shares
+from ehsched.power.allocation import allocate, score
+from ehsched.power.batch import Batch, member, values_of
+from ehsched.power.prices import cut_values, price_cuts
+from ehsched.power.relaxation import Relaxation, energy_worth, steer
 from ehsched.search.decoding import Budget, decode
 from ehsched.search.local_search import Guide
 from ehsched.search.neighbours import neighbour_values
 from ehsched.search.rounding import largest_share
+from ehsched.solvers.exact.search import Search
+from ehsched.solvers.priced import price_slots
 
 # The relaxed objective only guides the early layers; whole schedules are what counts.
 _RELAXED_WEIGHT = 0.1
@@ -23,6 +33,14 @@ _SEARCH_WEIGHT = 10.0
 _OVERSHOOT_WEIGHT = 0.01
 # The rate is infinitely steep in a vanishing share that has a battery to itself.
 _LEAST_SHARE = 1e-6
+# Max-min is softened by this share of its value over √(slots a user), so that all who lag count.
+_SOFTNESS = 0.1
+# What a slot price's error is worth beside the schedule's loss, against labels and on the bound.
+_PRICE_WEIGHT, _BOUND_WEIGHT = 1.0, 10.0
+# Prices are not unique, so an error beyond this many units counts only linearly.
+_PRICE_TOLERANCE = 0.1
+# User-slot pairs of a step that are priced exactly, which costs more than all the rest.
+_PRICED_PAIRS, _MOST_PRICED = 1024, 8
 
 
 def plain_owners(prediction: Prediction, users: int) -> Ints:
@@ -39,41 +57,111 @@ def imitation_loss(prediction: Prediction, batch: Batch, labels: Ints) -> Tensor
     own = plain_owners(prediction, batch.snr.shape[1])
     good_enough = values_of(batch, labels) * (1 - OPTIMALITY_GAP)
     targets = np.where((values_of(batch, own) >= good_enough)[:, None], own, labels)
-    right = neighbour_values(batch, targets) >= good_enough[:, None, None]
-    log_shares = torch.stack(prediction.logits).log_softmax(dim=2)
-    wrong = torch.from_numpy(~right).to(log_shares.device)
-    by_layer = -log_shares.masked_fill(wrong, -torch.inf).logsumexp(dim=2).mean(dim=(1, 2))
+    right = neighbour_values(batch, targets, np.zeros(len(own))) >= good_enough[:, None, None]
+    logits = torch.stack(prediction.logits)
+    wrong = torch.from_numpy(~right).to(logits.device)
+    by_slot = -logits.log_softmax(dim=2).masked_fill(wrong, -torch.inf).logsumexp(dim=2)
+    # Nothing can be learned from a slot whose right owners do not contend for it.
+    is_open = ((logits != OUTSIDER) & ~wrong).any(dim=2)
+    by_layer = (by_slot * is_open).mean(dim=(1, 2))
     emphasis = torch.arange(1, len(by_layer) + 1).to(by_layer)
     return by_layer @ emphasis / emphasis.sum()
+
+
+def price_loss(prediction: Prediction, labels: Floats) -> Tensor:
+    """The distance from (N, M) exact slot prices, in the network's unit; NaN is no label."""
+    if prediction.slot_prices is None:
+        return torch.zeros(())
+    is_known = torch.from_numpy(np.isfinite(labels))
+    errors = (
+        prediction.slot_prices - torch.from_numpy(np.nan_to_num(labels))
+    ) / prediction.price_unit
+    errors = torch.where(is_known, errors, 0.0)
+    distance = torch.nn.functional.smooth_l1_loss(
+        errors, 0 * errors.detach(), beta=_PRICE_TOLERANCE
+    )
+    return _PRICE_WEIGHT * distance
+
+
+def bound_loss(prediction: Prediction, batch: Batch, instances: Sequence[Instance]) -> Tensor:
+    """Its gradient is that of the bound that the slot prices prove: 1 less each slot's claims.
+
+    Max-min is bounded through the weighted sum, at the network's own weights.
+    """
+    prices, stacked = prediction.slot_prices, prediction.relaxations
+    if prices is None or stacked is None or prediction.price_unit is None:
+        return torch.zeros(())
+    count = min(max(_PRICED_PAIRS // batch.snr[0].size, 1), _MOST_PRICED, len(prices))
+    slopes, shares = np.zeros((count, prices.shape[1])), prediction.soft_shares()
+    for index, instance in enumerate(instances[:count]):
+        state = Relaxation._make(each[index] for each in stacked)._replace(shares=shares[index])
+        goal = batch.problem(index).goal
+        goal = SumRate(state.weights) if goal.has_ties else goal
+        given = prices[index].detach().numpy()
+        slopes[index] = _unclaimed(instance, goal, state, given)
+    scaled = prices[:count] / prediction.price_unit[:count]
+    return _BOUND_WEIGHT * (torch.from_numpy(slopes) * (scaled - scaled.detach())).mean()
+
+
+def _unclaimed(instance: Instance, goal: Objective, state: Relaxation, prices: Floats) -> Floats:
+    """(M,) the bound's slope in each price; 0 where no round of pricing can be made."""
+    state = state._replace(best=np.array([2 * state.bound]))  # so that the search is not yet closed
+    search = Search(instance, goal, None, OPTIMALITY_GAP, budget=Budget(), guide=lambda *_: state)
+    if (priced := price_slots(search, 1, prices)) is None:
+        return 0 * prices
+    slopes = 1 - priced[0].sets[:, 0].sum(axis=0)
+    return np.asarray(np.where(instance.allow_idle & (prices <= 0), np.minimum(slopes, 0), slopes))
+
+
+@kernel
+def _relaxed_slopes(batch: Batch, shares: Floats) -> tuple[Floats, Floats]:
+    """(N,) the objective where users hold (N, K, M) shares, and its slopes, from the price cuts."""
+    values, slopes = np.empty(len(shares)), np.empty(shares.shape)
+    for index in range(len(shares)):
+        problem = member(batch, index)
+        energy, price = allocate(problem, shares[index], True)
+        cuts, weights = price_cuts(problem, price), problem.weights.copy()
+        rates = np.maximum(cut_values(cuts, shares[index]), 0.0)
+        if not is_linear(problem.objective):
+            worth = energy_worth(energy, price, rates)
+            steer(problem.objective, np.zeros(len(rates)), rates, worth, True, weights)
+        values[index] = score(problem, rates)
+        for user in range(len(rates)):
+            for slot in range(shares.shape[2]):
+                gain = cuts.send[user, slot] - cuts.keep[user, slot]
+                slopes[index, user, slot] = weights[user] * gain
+    return values, slopes
 
 
 def rate_loss(prediction: Prediction, batch: Batch, generator: np.random.Generator) -> Tensor:
     """What the network can learn with no label, in per cent of each instance's objective.
 
-    The first third of the layers climbs the relaxed objective through the power layer. A relaxed
-    optimum can round badly, so the rest climb the expected objective of a whole schedule: one is
-    drawn, and every change of one slot in it is water-filled, which is an unbiased gradient.
-    For the sum-rate, the network also imitates what local search makes of its own schedule.
+    The first third of the layers climbs the relaxed objective. A relaxed optimum can round badly,
+    so the rest climb the expected objective of a whole schedule: one is drawn, and every change of
+    one slot in it is water-filled, which is an unbiased gradient. For the sum-rate, the network also
+    imitates what local search makes of its own schedule.
     """
-    users, early = batch.snr.shape[1], max(len(prediction.logits) // 3, 1)
-    shares = torch.stack(prediction.logits).to("cpu", torch.float64).softmax(dim=2)
-    arrays = map(torch.from_numpy, batch[:4])
-    widths = shares[early - 1, :, :users].clamp(min=_LEAST_SHARE)
-    _, nats = fill_shares("waterfill", widths, *arrays)
-    relaxed = batch.goal.values(nats)
+    (_, users, slots), early = batch.snr.shape, max(len(prediction.logits) // 3, 1)
+    logits = torch.stack(prediction.logits)
+    shares = logits.to("cpu", torch.float64).softmax(dim=2)
+    widths = shares[early - 1, :, :users]
+    relaxed, slopes = _relaxed_slopes(batch, widths.detach().clamp(min=_LEAST_SHARE).numpy().copy())
 
     last = prediction.logits[-1].detach().cpu().numpy()
-    values = neighbour_values(batch, largest_share(last + generator.gumbel(size=last.shape), users))
-    unit = np.maximum(values.max(axis=(1, 2)), relaxed.detach().numpy())
+    drawn = largest_share(last + generator.gumbel(size=last.shape), users)
+    softness = batch.goal.has_ties * _SOFTNESS * relaxed / max(slots / users, 1.0) ** 0.5
+    values = neighbour_values(batch, drawn, softness)
+    unit = np.maximum(values.max(axis=(1, 2)), relaxed)[:, None, None]
     unit[unit == 0] = np.inf  # nothing can be learned where nobody can send
-    regret = torch.from_numpy((values.max(axis=1, keepdims=True) - values) / unit[:, None, None])
+    regret = torch.from_numpy((values.max(axis=1, keepdims=True) - values) / unit)
     late = shares[min(early, len(shares) - 1) :]
     emphasis = torch.arange(1, len(late) + 1).double() ** 2
     expected = (late * regret).sum(dim=(2, 3)).mean(dim=1) @ emphasis / emphasis.sum()
-    loss = 100 * (expected - _RELAXED_WEIGHT * (relaxed / torch.from_numpy(unit)).mean())
+    climb = torch.from_numpy((slopes / unit).clip(-1, 1)) * (widths - widths.detach())
+    loss = 100 * (expected - _RELAXED_WEIGHT * climb.sum(dim=(1, 2)).mean())
     if not batch.goal.is_linear:
-        overshoot = torch.relu(-LOGIT_RANGE - torch.stack(prediction.logits))
-        return loss + _OVERSHOOT_WEIGHT * overshoot.mean().cpu()
+        overshoot = torch.relu(-LOGIT_RANGE - logits)
+        return loss + _OVERSHOOT_WEIGHT * (overshoot * (logits != OUTSIDER)).mean().cpu()
     searched = _searched_owners(prediction, batch, generator)
     return loss + _SEARCH_WEIGHT * imitation_loss(prediction, batch, searched).cpu()
 

@@ -1,4 +1,4 @@
-"""The scheduling network: any K and M, equivariant in the users, with water-filling inside."""
+"""What every offline network predicts, and the dense network of the first release."""
 
 from dataclasses import dataclass
 
@@ -8,28 +8,34 @@ from torch import Tensor, nn
 
 from ehsched._core.arrays import Floats
 from ehsched.learning.features import FEATURES, compute_features
+from ehsched.learning.inference import LOGIT_RANGE as LOGIT_RANGE
+from ehsched.learning.inference import TEMPERATURE
 from ehsched.learning.initial_weights import linear
 from ehsched.learning.settings import NetworkSettings
 from ehsched.power.batch import Batch
+from ehsched.power.relaxation import Relaxation
 
-# A logit stays this close to its slot's largest, so that no share vanishes for good.
-LOGIT_RANGE = 12.0
 # Width of what is pooled over the past and the future.
 _POOLED = 8
-# The network is surer than it is right; softer shares give the random roundings some variety.
-_TEMPERATURE = 2.0
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """(N, rows, M) `logits` after each layer, and the (N, K) max-min `log_weights` at the end."""
+    """(N, rows, M) `logits` after each layer, and the (N, K) max-min `log_weights` at the end.
+
+    A network with a price head adds (N, M) `slot_prices` as in `Guess`, the `price_unit` that they
+    are measured in, and its N `relaxations`, stacked.
+    """
 
     logits: list[Tensor]
     log_weights: Floats
+    slot_prices: Tensor | None = None
+    price_unit: Tensor | None = None
+    relaxations: Relaxation | None = None
 
     def soft_shares(self) -> Floats:
         """(N, rows, M) the last layer's shares, for decoding."""
-        shares = (self.logits[-1].detach() / _TEMPERATURE).softmax(dim=1)
+        shares = (self.logits[-1].detach() / TEMPERATURE).softmax(dim=1)
         return shares.cpu().numpy().astype(np.float64)
 
 

@@ -2,25 +2,51 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import (
+    Discriminator,
+    Field,
+    SerializerFunctionWrapHandler,
+    Tag,
+    model_serializer,
+    model_validator,
+)
 
 from ehsched._core.own_code import OwnSettings
 from ehsched._core.settings import Settings
 
 
 class NetworkSettings(Settings):
-    """The network's shape. Without `waterfilling`, only equal shares are ever water-filled."""
+    """The network's shape.
+
+    Attributes:
+        waterfilling: without it, only equal shares are ever water-filled.
+        contenders: the users that the offline network weighs for each slot. None is the dense
+            network of the first release, which weighs all, needs torch and gives no slot prices.
+    """
 
     kind: Literal["offline", "online"] = "offline"
     layers: Annotated[int, Field(ge=1, le=64)] = 8
     width: Annotated[int, Field(ge=2, le=1024)] = 32
     waterfilling: bool = True
+    contenders: Annotated[int, Field(ge=2, le=1024)] | None = None
 
     @model_validator(mode="after")
     def _honoured(self) -> Self:
         if self.kind == "online" and not self.waterfilling:
             raise ValueError("waterfilling: only the offline network has it to switch off")
         return self
+
+    @model_serializer(mode="wrap")
+    def _as_stored(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Without a key that does not apply, so that the first release reads it."""
+        keys: dict[str, Any] = dump(self)
+        if not self.has_contenders:
+            keys.pop("contenders", None)
+        return keys
+
+    @property
+    def has_contenders(self) -> bool:
+        return self.kind == "offline" and self.contenders is not None
 
 
 class OwnNetworkSettings(OwnSettings):

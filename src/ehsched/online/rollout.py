@@ -44,7 +44,16 @@ def roll_out_alike(
         np.stack([getattr(each, name) for each in instances])
         for name in ("snr_per_joule", "harvest", "initial_energy", "capacity")
     )
-    batch = Batch(snr, harvest, initial, capacity, capacity, objective.code, first.allow_idle)
+    batch = Batch(
+        snr,
+        harvest,
+        initial,
+        capacity,
+        capacity,
+        np.ones(initial.shape),
+        objective.code,
+        first.allow_idle,
+    )
     fixed = (first.hardware, objective, first.allow_idle, first.noise_power)
     return roll_out(policy, batch, state_for(*fixed, len(instances)))
 

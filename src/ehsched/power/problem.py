@@ -63,13 +63,13 @@ def kernel_arrays(
     return snr, harvest, initial.copy(), capacity.copy(), max_battery
 
 
-def make_problem(instance: Instance, objective: Objective) -> Problem:
-    """The kernels' view of an instance."""
+def make_problem(instance: Instance, objective: Objective, as_real: bool = False) -> Problem:
+    """The kernels' view of an instance. An ideal one can be stated `as_real`, to join a batch."""
     arrays = kernel_arrays(
         instance.snr_per_joule, instance.harvest, instance.initial_energy, instance.capacity
     )
     real = None
-    if not instance.is_ideal:
+    if as_real or not instance.is_ideal:
         real, first_slope, spendable = real_parts(instance)
         arrays = (first_slope, *arrays[1:4], spendable)
     return Problem(

@@ -15,7 +15,7 @@ from ehsched._core.deadline import Deadline
 from ehsched._core.progress import report_progress
 from ehsched.model.objective import is_linear, is_logarithmic, write_dual_weights
 from ehsched.power.allocation import allocate
-from ehsched.power.prices import certificate, cut_values, price_cuts
+from ehsched.power.prices import Cuts, certificate, cut_values, price_cuts
 from ehsched.power.problem import Problem
 from ehsched.power.real_parts import SLACK, TOP_PRICE
 
@@ -56,13 +56,11 @@ class Relaxation(NamedTuple):
         return float(self.best[0])
 
 
-def relax(
-    problem: Problem, steps: int = DEFAULT_STEPS, deadline: Deadline | None = None
-) -> Relaxation:
-    """Run up to `steps` steps from equal shares; at least one, whatever the deadline."""
+def equal_shares(problem: Problem) -> Relaxation:
+    """The state before the first step."""
     users, slots = problem.snr.shape
     shape = (users + problem.allow_idle, slots)
-    state = Relaxation(
+    return Relaxation(
         shares=np.full(shape, 1 / shape[0]),
         price=np.zeros((users, slots)),
         weights=np.ones(users),
@@ -73,12 +71,23 @@ def relax(
         mean_price=np.zeros((users, slots)),
         mean_weights=np.zeros(users),
     )
-    stride = max(_WORK_PER_CALL // (users * slots), 1)
+
+
+def relax(
+    problem: Problem, steps: int = DEFAULT_STEPS, deadline: Deadline | None = None
+) -> Relaxation:
+    """Run up to `steps` steps from equal shares; at least one, whatever the deadline."""
+    state, stride = equal_shares(problem), max(_WORK_PER_CALL // problem.snr.size, 1)
     for first in range(0, steps, stride):
         _advance(problem, state, first, min(first + stride, steps))
         report_progress(bound=state.bound * problem.bits_per_nat)
         if deadline is not None and deadline.passed:
             break
+    return finished(problem, state)
+
+
+def finished(problem: Problem, state: Relaxation) -> Relaxation:
+    """The state, with a bound of 0 where the optimum is plainly that."""
     if _nothing_to_gain(problem) or state.bound <= _rounding_of_reserves(problem):
         state.best[0] = 0.0
     return state
@@ -156,37 +165,53 @@ def _keep_if_best(state: Relaxation, bound: float, price: Floats, weights: Float
 
 
 @kernel
+def read_prices(
+    problem: Problem, state: Relaxation, step: int, weights: Floats
+) -> tuple[Floats, Floats, Cuts, Floats, Floats, float]:
+    """Water-fill the state's shares, steer the (K,) `weights`, and keep the best bound.
+
+    Returns the (K, M) energies and prices, their cuts, each user's rate and `energy_worth`, and the
+    weighted worth of the energy spent in a mean slot.
+    """
+    (users, slots), mean_price, mean_weights = (
+        state.price.shape,
+        state.mean_price,
+        state.mean_weights,
+    )
+    energy, price = allocate(problem, state.shares, True)
+    cuts = price_cuts(problem, price)
+    rates = cut_values(cuts, state.shares)
+    for user in range(users):
+        rates[user] = max(rates[user], 0.0)  # a shortage is charged for
+    worth = energy_worth(energy, price, rates)
+    if not is_linear(problem.objective):
+        steer(problem.objective, state.log_weights, rates, worth, step == 0, weights)
+    _keep_if_best(state, certificate(problem, cuts, weights), price, weights)
+
+    # The prices swing around their limit, so their running mean often certifies better.
+    recent = 4.0 / (step + 4.0)
+    unit = 1e-300
+    for user in range(users):
+        unit += weights[user] * worth[user] / slots
+        mean_weights[user] += recent * (weights[user] - mean_weights[user])
+        pull = recent * weights[user] / max(mean_weights[user], 1e-300)
+        for slot in range(slots):
+            mean = mean_price[user, slot]
+            mean_price[user, slot] = max(mean + pull * (price[user, slot] - mean), 0.0)
+    if step % 4 == 3:
+        bound = certificate(problem, price_cuts(problem, mean_price), mean_weights)
+        _keep_if_best(state, bound, mean_price, mean_weights)
+    return energy, price, cuts, rates, worth, unit
+
+
+@kernel
 def _advance(problem: Problem, state: Relaxation, first: int, last: int) -> None:
     users, slots = problem.snr.shape
     shares, logits, velocity = state.shares, state.logits, state.velocity
-    mean_price, mean_weights = state.mean_price, state.mean_weights
     weights = problem.weights.copy()
     gains = np.zeros(len(shares))
     for step in range(first, last):
-        energy, price = allocate(problem, shares, True)
-        cuts = price_cuts(problem, price)
-        rates = cut_values(cuts, shares)
-        for user in range(users):
-            rates[user] = max(rates[user], 0.0)  # a shortage is charged for
-        worth = energy_worth(energy, price, rates)
-        if not is_linear(problem.objective):
-            steer(problem.objective, state.log_weights, rates, worth, step == 0, weights)
-        _keep_if_best(state, certificate(problem, cuts, weights), price, weights)
-
-        # The prices swing around their limit, so their running mean often certifies better.
-        recent = 4.0 / (step + 4.0)
-        unit = 1e-300
-        for user in range(users):
-            unit += weights[user] * worth[user] / slots
-            mean_weights[user] += recent * (weights[user] - mean_weights[user])
-            pull = recent * weights[user] / max(mean_weights[user], 1e-300)
-            for slot in range(slots):
-                mean = mean_price[user, slot]
-                mean_price[user, slot] = max(mean + pull * (price[user, slot] - mean), 0.0)
-        if step % 4 == 3:
-            bound = certificate(problem, price_cuts(problem, mean_price), mean_weights)
-            _keep_if_best(state, bound, mean_price, mean_weights)
-
+        _, _, cuts, _, _, unit = read_prices(problem, state, step, weights)
         send, keep = cuts.send, cuts.keep
         for slot in range(slots):
             mean, top, total = 0.0, -np.inf, 0.0

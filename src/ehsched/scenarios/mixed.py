@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from ehsched._core.settings import Count, Decibels, Settings
+from ehsched._core.settings import Count, Decibels, Settings, watts_from_dbm
 from ehsched.model.instance import Instance
 from ehsched.scenarios.network import BLOCK, NetworkScenario, generator_for
 from ehsched.scenarios.paper import PaperScenario
@@ -23,6 +23,7 @@ class MixedScenario(Settings):
         sizes: [users, slots] pairs. Each block of draws takes one.
         paper_share: draws that keep the paper's distances, noise and arrivals. The others draw
             their path-loss exponent, noise, initial energy, and half the time their distances.
+        real_share: blocks of draws that have real radios and batteries, each of its own make.
     """
 
     name: Literal["mixed"] = "mixed"
@@ -33,18 +34,20 @@ class MixedScenario(Settings):
     csi_error_share: Share = 0.2
     capacity_share: Share = 0.25
     idle_share: Share = 0.1
+    real_share: Share = 0.0
 
     def fingerprint(self) -> dict[str, Any]:
-        return self.model_dump(mode="json")
+        return self.model_dump(mode="json", exclude=None if self.real_share else {"real_share"})
 
     def resized(self, users: int, slots: int) -> Self:
         return self.model_copy(update={"sizes": ((users, slots),)})
 
     def for_block(self, generator: np.random.Generator) -> Self:
-        """The scenario of a block of draws that share one size and one rule for idle slots."""
+        """The scenario of a block of draws with one size, rule for idle slots and kind of radio."""
         size = self.sizes[generator.integers(len(self.sizes))]
         idle = float(generator.random() < self.idle_share)
-        return self.model_copy(update={"sizes": (size,), "idle_share": idle})
+        real = float(self.real_share > 0 and generator.random() < self.real_share)
+        return self.model_copy(update={"sizes": (size,), "idle_share": idle, "real_share": real})
 
     def draw(self, seed: int, split: str = "test", index: int = 0) -> Instance:
         generator = generator_for(seed, split, index)
@@ -76,4 +79,47 @@ class MixedScenario(Settings):
             capacity = 2.0 * 8.0 ** generator.random()
             traits["capacity_mj"], initial = capacity * seconds, min(initial, capacity)
         traits["initial_energy_mj"] = initial * seconds
-        return base.model_copy(update=traits).sample(generator, split)
+        scenario = base.model_copy(update=traits)
+        if self.real_share > 0 and chance(self.real_share):
+            scenario = scenario.model_copy(update=_hardware(scenario, generator))
+        return scenario.sample(generator, split)
+
+
+def _hardware(scenario: NetworkScenario, generator: np.random.Generator) -> dict[str, Any]:
+    """Keys of a radio and a battery, on the scale of a harvest of a few milliwatts."""
+
+    def spread(low: float, high: float) -> float:
+        return float(low * (high / low) ** generator.random())
+
+    # A solar node must last through the night on what it starts with.
+    initial, horizon = float(np.min(scenario.initial_energy_mj)), scenario.slots
+    lasting = horizon if isinstance(scenario, SolarScenario) else min(horizon, 8)
+    chances_and_values = {
+        "max_airtime": (0.2, spread(0.02, 1.0)),
+        "harvest_while_sending": (0.5, generator.random()),
+        "charge_efficiency": (0.5, generator.uniform(0.6, 1.0)),
+        "leakage": (0.5, spread(0.005, 0.5) / lasting / scenario.slot_length),
+        "sleep_power": (0.5, generator.uniform(0, 5e-4) * initial / lasting / scenario.slot_length),
+        "final_energy_mj": (0.4, generator.random() * initial * (1.0 if lasting <= 8 else 0.1)),
+    }
+    keys: dict[str, Any] = {
+        name: value
+        for name, (share, value) in chances_and_values.items()
+        if generator.random() < share
+    }
+    circuit, efficiency, peak = spread(1e-4, 1e-2), spread(0.15, 1.0), spread(3e-3, 0.1)
+    if generator.random() < 0.75:
+        return keys | {
+            "circuit_power": circuit,
+            "amplifier_efficiency": efficiency,
+            "max_power": peak,
+        }
+    # A table of powers, with one rate or two, that a middling user can mostly use.
+    usual = np.median(scenario.path_gain()) * peak / watts_from_dbm(scenario.noise_dbm)
+    least = usual * spread(0.01, 0.5) * np.array([1.0, 0.1][: generator.integers(1, 3)])
+    modes = tuple(
+        (watts, circuit + watts / efficiency, np.log2(1 + snr), snr)
+        for watts in peak * np.array([1.0, 0.3, 0.1, 0.02])
+        for snr in least
+    )
+    return keys | {"modes": modes}

@@ -9,8 +9,8 @@ from torch import Tensor
 from ehsched._core.arrays import Floats
 from ehsched.experiments.label import Labels
 from ehsched.experiments.training.task import TrainingTask
-from ehsched.learning.losses import imitation_loss, plain_owners, rate_loss
-from ehsched.learning.network import SchedulerNetwork
+from ehsched.learning.checkpoint import OfflineNetwork, offline_network
+from ehsched.learning.losses import bound_loss, imitation_loss, plain_owners, price_loss, rate_loss
 from ehsched.learning.own_network import OwnNetwork
 from ehsched.learning.settings import OwnNetworkSettings
 from ehsched.power.batch import Batch, values_of
@@ -26,23 +26,26 @@ class OfflineTask(TrainingTask):
     def __init__(self, labels: Labels) -> None:
         super().__init__(labels)
         shape, seed = self.settings.model, self.settings.seed
-        self.network: SchedulerNetwork | OwnNetwork
+        self.network: OfflineNetwork
         if isinstance(shape, OwnNetworkSettings):
             kind = self.settings.code.load("model", shape.name)
             self.network = self.started(OwnNetwork(kind, shape, seed))
         else:
-            self.network = self.started(SchedulerNetwork(shape, seed))
+            self.network = self.started(offline_network(shape, seed))
 
     def supervised_loss(self, generator: np.random.Generator) -> Tensor:
-        losses = [
-            len(owners) * imitation_loss(self.network(batch), batch, owners)
-            for batch, owners in self.labelled(generator)
-        ]
-        return torch.stack(losses).sum() / self.settings.trainer.batch_size
+        losses = []
+        for batch, owners, prices in self.labelled(generator):
+            prediction = self.network(batch)
+            losses.append(
+                imitation_loss(prediction, batch, owners).cpu() + price_loss(prediction, prices)
+            )
+        return sum(losses, torch.zeros(())) / len(losses)
 
     def finetune_loss(self, generator: np.random.Generator) -> Tensor:
-        batch = self.unlabelled(generator)
-        return rate_loss(self.network(batch), batch, generator)
+        instances, batch = self.unlabelled(generator)
+        prediction = self.network(batch)
+        return rate_loss(prediction, batch, generator) + bound_loss(prediction, batch, instances)
 
     def validation_gap(self) -> float:
         """The plain argmax's mean gap to a bound, over the labels and any sizes that have none."""
@@ -59,7 +62,7 @@ class OfflineTask(TrainingTask):
         for (users, slots), scenario in dict(zip(sizes, self.resized, strict=True)).items():
             generator = generator_for(self.settings.seed, "validation", _UNLABELLED_STREAMS)
             count = min(max(_VALIDATION_PAIRS // (users * slots), _FEWEST_VALIDATION_INSTANCES), 32)
-            batch = self.fresh(scenario, generator, "validation", count)
+            _, batch = self.fresh(scenario, generator, "validation", count)
             sets.append((batch, np.array([relax(batch.problem(i)).bound for i in range(count)])))
         return sets
 

@@ -35,7 +35,7 @@ _TUNING_SHARDS, _POPULATION_PER_FIELD = 64, 8
 def _joined(batches: Iterable[Batch]) -> list[Batch]:
     groups: dict[object, list[Batch]] = {}
     for batch in batches:
-        groups.setdefault((batch.snr.shape[1:], batch.allow_idle), []).append(batch)
+        groups.setdefault(batch.kind, []).append(batch)
     return list(map(Batch.join, groups.values()))
 
 
@@ -73,10 +73,12 @@ class OnlineTask(TrainingTask):
 
     def supervised_loss(self, generator: np.random.Generator) -> Tensor:
         groups = self.labelled(generator)
-        return torch.stack([causal_imitation_loss(self.network, *each) for each in groups]).mean()
+        return torch.stack(
+            [causal_imitation_loss(self.network, *each[:2]) for each in groups]
+        ).mean()
 
     def finetune_loss(self, generator: np.random.Generator) -> Tensor:
-        return roll_out_loss(self.network, self.unlabelled(generator), generator)
+        return roll_out_loss(self.network, self.unlabelled(generator)[1], generator)
 
     @cached_property
     def _validation(self) -> tuple[list[Batch], float]:
@@ -97,7 +99,7 @@ class OnlineTask(TrainingTask):
             min(len(self.labels.places("train")), _TUNING_SHARDS),
         )
         batches = _joined(
-            self.fresh(scenario, generator, "train", 32) for _ in range(max(count, 1))
+            self.fresh(scenario, generator, "train", 32)[1] for _ in range(max(count, 1))
         )
         generations = self.settings.trainer.tuning_generations
         finalists = lyapunov_finalists(partial(_total, batches=batches), generations, generator)

@@ -2,24 +2,38 @@
 
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ehsched._core.arrays import Ints
+from ehsched._core.arrays import Floats, Ints
 from ehsched._core.errors import InputError
 from ehsched.experiments.folder import difference
 from ehsched.experiments.label import Labels, Place
 from ehsched.experiments.settings import AnyScenario
+from ehsched.experiments.shards import batch_of
 from ehsched.learning.checkpoint import Network, open_if_own, resolve_checkpoint
-from ehsched.model.objective import Objective
+from ehsched.model.instance import Instance
+from ehsched.model.objective import OBJECTIVES
+from ehsched.model.transmitter import bits_per_nat
 from ehsched.power.batch import Batch
-from ehsched.power.problem import make_problem
 from ehsched.scenarios.network import BLOCK
 
 # Shards kept in memory, however many there are.
 _CACHED_SHARDS = 256
+# A step takes no more user-slot pairs than this for each label that it asks of a shard.
+_PAIRS_PER_LABEL = 128
+# Drawn weights lie within this factor of 1.
+_WEIGHT_SPREAD = 4.0
 _Network = TypeVar("_Network", bound=Network)
+
+
+class Labelled(NamedTuple):
+    """N proven labels: (N, M) owners, and slot prices as the network gives them, or else NaN."""
+
+    batch: Batch
+    owners: Ints
+    slot_prices: Floats
 
 
 class TrainingTask:
@@ -73,24 +87,31 @@ class TrainingTask:
                     "label with an exact solver and more time, or set this to 0"
                 )
 
-    def _read_proven(self, place: Place) -> tuple[Batch, Ints]:
-        shard = self.labels.read(place)
-        proven = np.flatnonzero(shard.proven)
-        return shard.batch(self.objective).take(proven), shard.arrays["owner"][proven]
+    def _read_proven(self, place: Place) -> Labelled:
+        shard, kind = self.labels.read(place), OBJECTIVES[self.objective]
+        proven, unit = np.flatnonzero(shard.proven), bits_per_nat(shard.arrays["slot_length"])
+        if kind.is_logarithmic:
+            unit *= shard.arrays["gain"].shape[1] / shard.arrays["value"].clip(min=1e-300)
+        prices = shard.slot_prices / (np.nan if kind.has_ties else unit[:, None])  # it has no unit
+        batch = shard.batch(self.objective).take(proven)
+        return Labelled(batch, shard.arrays["owner"][proven], prices[proven])
 
-    def labelled(self, generator: np.random.Generator) -> Iterator[tuple[Batch, Ints]]:
-        """One step's instances and their optimal owners, in groups of one size."""
-        groups: dict[tuple[object, ...], list[tuple[Batch, Ints]]] = {}
+    def labelled(self, generator: np.random.Generator) -> Iterator[Labelled]:
+        """One step's labels, in groups of one size."""
+        groups: dict[tuple[object, ...], list[Labelled]] = {}
         for left in range(self.settings.trainer.batch_size, 0, -BLOCK):
-            batch, owners = self._proven(self._places[generator.integers(len(self._places))])
-            chosen = generator.permutation(len(owners))[:left]
-            key = (*batch.snr.shape[1:], batch.allow_idle)
-            groups.setdefault(key, []).append((batch.take(chosen), owners[chosen]))
+            batch, owners, prices = self._proven(
+                self._places[generator.integers(len(self._places))]
+            )
+            most = max(min(left, BLOCK) * _PAIRS_PER_LABEL // batch.snr[0].size, 1)
+            chosen = generator.permutation(len(owners))[: min(left, most)]
+            taken = Labelled(batch.take(chosen), owners[chosen], prices[chosen])
+            groups.setdefault(batch.kind, []).append(taken)
         for group in groups.values():
-            batches, targets = zip(*group, strict=True)
-            yield Batch.join(batches), np.concatenate(targets)
+            batches, *targets = zip(*group, strict=True)
+            yield Labelled(Batch.join(batches), *map(np.concatenate, targets))
 
-    def unlabelled(self, generator: np.random.Generator) -> Batch:
+    def unlabelled(self, generator: np.random.Generator) -> tuple[list[Instance], Batch]:
         """One fine-tuning step's instances."""
         scenario, trainer = self.settings.scenario, self.settings.trainer
         count, (users, slots) = trainer.batch_size, self._own_size
@@ -99,15 +120,21 @@ class TrainingTask:
             users, slots = trainer.finetune_sizes[choice]
             scenario = self.resized[choice]
         count = min(count, max(count * self.pairs_per_instance // (users * slots), 1))
-        return self.fresh(scenario, generator, "train", count)
+        instances, batch = self.fresh(scenario, generator, "train", count)
+        if trainer.weighted_share and batch.goal.is_linear:
+            spread = generator.random((count, 1)) * (
+                generator.random((count, 1)) < trainer.weighted_share
+            )
+            exponents = spread * generator.uniform(-1, 1, batch.weights.shape)
+            batch = batch._replace(weights=_WEIGHT_SPREAD**exponents)
+        return instances, batch
 
     def fresh(
         self, scenario: AnyScenario, generator: np.random.Generator, split: str, count: int
-    ) -> Batch:
+    ) -> tuple[list[Instance], Batch]:
         """New instances of one size, without labels."""
         block = scenario.for_block(generator)
         instances = [block.sample(generator, split) for _ in range(count)]
         if len({each.gain.shape for each in instances}) > 1:
             raise InputError("scenario: its draws differ in size, so they cannot share a step")
-        goal = Objective.of(self.objective, instances[0].users)
-        return Batch.of([make_problem(instance, goal) for instance in instances])
+        return instances, batch_of(instances, self.objective)

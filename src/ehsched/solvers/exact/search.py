@@ -12,8 +12,8 @@ from ehsched.model.objective import Objective
 from ehsched.model.schedule import Proposal, checked_owner
 from ehsched.power.allocation import value_of
 from ehsched.power.limits import limit_of
-from ehsched.power.problem import make_problem
-from ehsched.power.relaxation import relax
+from ehsched.power.problem import Problem, make_problem
+from ehsched.power.relaxation import Relaxation, relax
 from ehsched.search.decoding import Budget, decode
 from ehsched.search.local_search import Guide, improve
 from ehsched.search.spare_slots import final_schedule
@@ -49,7 +49,11 @@ def fallback_proposal(instance: Instance, objective: Objective) -> Proposal:
 
 
 class Search:
-    """Starts from `price`'s schedule and bound. Values are in nats."""
+    """Starts from `price`'s schedule and bound. Values are in nats.
+
+    `guide` stands in for the relaxation: it is given the problem and a deadline, and returns shares
+    to decode, prices of energy and a bound.
+    """
 
     def __init__(
         self,
@@ -60,6 +64,7 @@ class Search:
         start: Any = None,
         steps: int = _SEED_STEPS,
         budget: Budget = _SEED_BUDGET,
+        guide: Callable[[Problem, Deadline], Relaxation] | None = None,
     ) -> None:
         if start is not None:
             start = checked_owner(instance, getattr(start, "owner", start), "start")
@@ -70,7 +75,8 @@ class Search:
         self.history: list[tuple[float, float]] = []
         self._is_infeasible = False
         self.gap = kept_gap(gap)
-        self.relaxation = relax(self.problem, steps, self.deadline.share(0.6))
+        early = self.deadline.share(0.6)
+        self.relaxation = guide(self.problem, early) if guide else relax(self.problem, steps, early)
         self.bound = self.relaxation.bound
         self._guide = Guide(self.relaxation.weights, self.bound)
         self.owner, self.value = decode(

@@ -1,0 +1,343 @@
+"""What the network sees: the few users that contend for each slot, and what it is worth to them.
+
+A layer is a step of the price relaxation in which the network moves the shares. Only contenders
+hold a share, so a layer costs about the same for any number of users. Every feature is bounded and
+is measured against the worth of the energy spent in a mean slot, so the same numbers appear at any
+size, SNR and radio. Training and compiled inference both call `read_layer`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehsched._core.arrays import Floats, Ints
+from ehsched._core.compiled import inline_kernel, kernel
+from ehsched.learning.features import SAME_PRICE, squash
+from ehsched.model.battery import next_battery
+from ehsched.model.objective import is_linear, is_logarithmic
+from ehsched.model.transmitter import best_energy, curve_energy
+from ehsched.power.batch import Batch, member
+from ehsched.power.problem import Problem, ideal_or_real
+from ehsched.power.real_parts import DECAY, HARVESTING, LEAST, SENDING
+from ehsched.power.relaxation import Relaxation, read_prices
+
+Singles = NDArray[np.float32]
+FEATURES = 32
+# The feature that is 1 for a contender that has just come in, and whose state starts anew.
+IS_NEW = 31
+# Where energy is free its worth is 0, and this share of the rate is the unit.
+_RATE_IN_UNIT = 0.03
+# A spend is also looked at with its price this many times higher and lower. Under Shannon's rate
+# the difference is worth _SHANNON_GIVE nats; on a straight piece it is a jump, and at a limit 0.
+_PRICE_STEP = 1.25
+_SHANNON_GIVE = _PRICE_STEP - 1 / _PRICE_STEP
+# A contender that holds less than this share can be replaced.
+_WEAK_SHARE = 0.1
+# Columns of a contender's notes. A block is a user's run of slots at one price.
+_SPEND, _GIVE, _BATTERY, _LEAST_LATER, _MOST_LATER, _BEFORE, _GAIN, _WHOLE, _BEND = range(9)
+_WIDTH, _VARIANCE, _PRICE_BEFORE, _PRICE_AFTER, _MOVED = range(9, 14)
+_NOTES = 14
+
+
+class Reading(NamedTuple):
+    """One layer's view of M slots with C contenders each, updated in place.
+
+    Attributes:
+        rows: (M, C) the contenders; row K is "idle".
+        blocks: (M, C) a number below M·C that contenders of one user and one block share.
+        features: (M, C, FEATURES). The first is the share.
+        midpoints: (2, M) the weighted nats midway between a slot's two best bids, and their unit.
+    """
+
+    rows: Ints
+    blocks: Ints
+    features: Singles
+    midpoints: Floats
+
+    @classmethod
+    def empty(cls, slots: int, contenders: int, *leading: int) -> "Reading":
+        shape = (*leading, slots, contenders)
+        features, midpoints = (
+            np.empty((*shape, FEATURES), np.float32),
+            np.empty((*leading, 2, slots)),
+        )
+        return cls(np.zeros(shape, np.int64), np.zeros(shape, np.int64), features, midpoints)
+
+
+@kernel
+def _ideal_battery(problem: Problem) -> tuple[Floats, Floats, Floats, Floats]:
+    nothing = np.zeros(problem.snr.shape)
+    return problem.harvest, nothing, nothing, np.ones(len(nothing))
+
+
+@kernel
+def _real_battery(problem: Problem) -> tuple[Floats, Floats, Floats, Floats]:
+    energies = problem.real.energies
+    return energies[HARVESTING], energies[SENDING], energies[LEAST], problem.real.users[DECAY]
+
+
+@kernel
+def _ideal_spends(problem: Problem, rows: Ints, price: Floats, factor: float) -> Floats:
+    spends, snr, most = np.zeros(rows.shape), problem.snr, problem.max_battery
+    for slot in range(len(rows)):
+        for place in range(rows.shape[1]):
+            user = rows[slot, place]
+            if user < len(snr):
+                now = factor * price[user, slot]
+                spends[slot, place] = best_energy(snr[user, slot], now, most[user, slot])
+    return spends
+
+
+@kernel
+def _real_spends(problem: Problem, rows: Ints, price: Floats, factor: float) -> Floats:
+    spends, curves, most = np.zeros(rows.shape), problem.real.curves, problem.max_battery
+    for slot in range(len(rows)):
+        for place in range(rows.shape[1]):
+            user = rows[slot, place]
+            if user < len(most):
+                now = factor * price[user, slot]
+                spends[slot, place] = curve_energy(curves, user, slot, now, most[user, slot])
+    return spends
+
+
+# (K, M) the arrivals when harvesting and when sending, and the reserve; (K,) the decay.
+_battery = ideal_or_real(_ideal_battery, _real_battery)
+# (M, C) what each contender would spend in a whole slot, at a multiple of its price.
+_spends = ideal_or_real(_ideal_spends, _real_spends)
+
+
+@kernel
+def _choose(gains: Floats, shares: Floats, rows: Ints, is_first: bool, features: Singles) -> None:
+    """At first the largest (M, rows) gains. Later, the best outsider may replace the weakest."""
+    contenders, is_in = rows.shape[1], np.full(len(shares), -1)
+    for slot in range(len(rows)):
+        weakest = 0
+        for place in range(contenders):
+            features[slot, place, IS_NEW] = is_first
+            if not is_first:
+                is_in[rows[slot, place]] = slot
+                if shares[rows[slot, place], slot] <= shares[rows[slot, weakest], slot]:
+                    weakest = place
+        for turn in range(contenders if is_first else int(contenders < len(shares))):
+            best, most = -1, -np.inf
+            for row in range(len(shares)):
+                if is_in[row] != slot and (gains[slot, row] > most or best < 0):
+                    best, most = row, gains[slot, row]
+            held = rows[slot, weakest]
+            if is_first:
+                rows[slot, turn], is_in[best] = best, slot
+            elif most > gains[slot, held] and shares[held, slot] < _WEAK_SHARE:
+                rows[slot, weakest], features[slot, weakest, IS_NEW] = best, 1.0
+
+
+@inline_kernel
+def _contrast(first: float, second: float) -> float:
+    return 2.0 * (first - second) / (first + second + 1e-300)
+
+
+@kernel
+def _note_blocks(
+    problem: Problem, shares: Floats, energy: Floats, price: Floats, reading: Reading
+) -> Floats:
+    """(M·C, _NOTES) each contender's spend, battery and block."""
+    (users, slots), rows = price.shape, reading.rows
+    contenders, blocks = rows.shape[1], reading.blocks.ravel()
+    notes, entry_at = np.zeros((rows.size, _NOTES)), np.full((users + 1, slots), -1)
+    less, more = (
+        _spends(problem, rows, price, _PRICE_STEP),
+        _spends(problem, rows, price, 1 / _PRICE_STEP),
+    )
+    for slot in range(slots):
+        for place in range(contenders):
+            entry, row = slot * contenders + place, rows[slot, place]
+            entry_at[row, slot] = blocks[entry] = entry
+            if row < users:
+                low, high = less[slot, place], more[slot, place]
+                notes[entry, _SPEND] = 0.5 * (low + high)
+                notes[entry, _GIVE] = min(price[row, slot] * (high - low) / _SHANNON_GIVE, 4.0)
+    harvesting, sending, reserve, decay = _battery(problem)
+    levels = np.empty(slots + 1)
+    for user in range(users):
+        level = levels[0] = problem.initial[user]
+        first, width, variance, capacity = 0, 0.0, 0.0, problem.capacity[user]
+        for slot in range(slots):
+            share, entry, now = shares[user, slot], entry_at[user, slot], price[user, slot]
+            arrived = harvesting[user, slot] + share * (
+                sending[user, slot] - harvesting[user, slot]
+            )
+            level = next_battery(level, energy[user, slot], arrived, capacity, decay[user])
+            levels[slot + 1] = level
+            if entry >= 0:
+                notes[entry, _BEFORE] = width
+            if energy[user, slot] > 0:
+                width += share * (notes[entry, _GIVE] if entry >= 0 else 1.0)
+                variance += share * (1.0 - share)
+            later = price[user, slot + 1] if slot + 1 < slots else 0.0
+            if slot + 1 < slots and abs(later * decay[user] - now) <= SAME_PRICE * now:
+                continue
+            least, most, number = np.inf, 0.0, -1
+            earlier = _contrast(price[user, max(first - 1, 0)], price[user, first])
+            for inside in range(slot, first - 1, -1):
+                spare = max(levels[inside] - (reserve[user, inside - 1] if inside else 0.0), 0.0)
+                entry = entry_at[user, inside]
+                if entry >= 0:
+                    number = blocks[entry] = entry if number < 0 else number
+                    notes[entry, _BATTERY], notes[entry, _LEAST_LATER] = spare, least
+                    notes[entry, _MOST_LATER] = max(most, levels[inside + 1])
+                    notes[entry, _WIDTH], notes[entry, _VARIANCE] = width, variance
+                    notes[entry, _PRICE_BEFORE] = earlier
+                    notes[entry, _PRICE_AFTER] = _contrast(now, later)
+                if inside < slot:
+                    least = min(least, max(spare - energy[user, inside], 0.0))
+                most = max(most, levels[inside + 1])
+            first, width, variance = slot + 1, 0.0, 0.0
+    return notes
+
+
+@inline_kernel
+def _residue(count: float) -> float:
+    """Positive just above a whole number, and negative just below one."""
+    residue = count - np.floor(count + 0.5)
+    return 16.0 * residue * (0.5 - abs(residue))
+
+
+@kernel
+def read_layer(problem: Problem, state: Relaxation, depth: int, reading: Reading) -> None:
+    """Water-fill the shares that the reading's features hold, or at depth 0 equal ones."""
+    (users, slots), shares, rows, out = (
+        problem.snr.shape,
+        state.shares,
+        reading.rows,
+        reading.features,
+    )
+    contenders, weights = rows.shape[1], problem.weights.copy()
+    if depth:
+        shares.fill(0.0)
+        for slot in range(slots):
+            for place in range(contenders):
+                shares[rows[slot, place], slot] = out[slot, place, 0]
+    energy, price, (_, send, keep), rates, worth, unit = read_prices(problem, state, depth, weights)
+    mean_rate = mean_weight = 1e-300
+    for user in range(users):
+        mean_rate += weights[user] * rates[user]
+        mean_weight += weights[user] / users
+    unit += _RATE_IN_UNIT * mean_rate / slots
+    gains = np.zeros((slots, len(shares)))
+    for user in range(users):
+        scale = weights[user] / unit
+        for slot in range(slots):
+            gains[slot, user] = scale * (send[user, slot] - keep[user, slot])
+    _choose(gains, shares, rows, depth == 0, out)
+    notes = _note_blocks(problem, shares, energy, price, reading)
+
+    # Each user's slots, their variance, and by the cuts its rate if every slot went to its leader.
+    counts, variances, rounded = np.zeros(users + 1), np.zeros(users + 1), np.append(rates, 0.0)
+    for slot in range(slots):
+        leader = rows[slot, 0]
+        for place in range(contenders):
+            row = rows[slot, place]
+            leader = row if shares[row, slot] > shares[leader, slot] else leader
+        for place in range(contenders):
+            row = rows[slot, place]
+            share = shares[row, slot]
+            counts[row], variances[row] = counts[row] + share, variances[row] + share * (1 - share)
+            if row < users and depth:
+                rounded[row] += ((row == leader) - share) * (send[row, slot] - keep[row, slot])
+    is_fair, step = not is_linear(problem.objective), mean_rate * min(users / slots, 1.0)
+    is_concave = is_logarithmic(problem.objective)
+
+    for slot in range(slots):
+        # The gain is the cut's slope. `whole` is that of all of it over none, to second order.
+        mean = mean_whole = 0.0
+        best = second = -np.inf
+        for place in range(contenders):
+            entry, row = slot * contenders + place, rows[slot, place]
+            share, gain, bend = shares[row, slot], gains[slot, row], 0.0
+            if row < users:
+                lost = (
+                    price[row, slot] * notes[entry, _SPEND]
+                    + keep[row, slot]
+                    - min(send[row, slot], 0.0)
+                )
+                moved = notes[entry, _MOVED] = min(max(lost, 0.0), 1e50)
+                others = max(notes[entry, _WIDTH] - share * notes[entry, _GIVE], 0.0)
+                bend = weights[row] / unit * moved * moved / (others + 0.5 + 0.25 * moved)
+                if is_concave:
+                    nats = abs(send[row, slot] - keep[row, slot])
+                    bend += abs(gain) * nats / max(rates[row], 0.5 * nats, 1e-300)
+            whole = notes[entry, _WHOLE] = gain + bend * (share - 0.5)
+            notes[entry, _BEND] = bend
+            mean, mean_whole = mean + share * gain, mean_whole + share * whole
+            second, best = max(second, min(best, whole)), max(best, whole)
+        second = second if contenders > 1 else best
+        if depth == 0:  # the outsiders hold shares too
+            mean = mean_whole = best
+        reading.midpoints[0, slot], reading.midpoints[1, slot] = 0.5 * (best + second) * unit, unit
+        for place in range(contenders):
+            entry, row = slot * contenders + place, rows[slot, place]
+            share, whole = shares[row, slot], notes[entry, _WHOLE]
+            for column in range(6, IS_NEW):
+                out[slot, place, column] = 0.0
+            out[slot, place, 0] = share
+            out[slot, place, 1] = squash(gains[slot, row] - mean)
+            out[slot, place, 2] = squash(whole - mean_whole)
+            out[slot, place, 3] = squash(4.0 * (whole - (second if whole == best else best)))
+            out[slot, place, 4] = 1.0 / (1.0 + slot)
+            out[slot, place, 5] = 1.0 / (slots - slot)
+            if row == users:
+                out[slot, place, 6] = 1.0
+                continue
+            scale, now, spend = weights[row] / unit, price[row, slot], notes[entry, _SPEND]
+            later, width = price[row, slot + 1] if slot + 1 < slots else 0.0, notes[entry, _WIDTH]
+            joules = spend + problem.harvest[row, slot] + 1e-300
+            room = problem.capacity[row] - notes[entry, _MOST_LATER]
+            out[slot, place, 7] = squash(2.0 * notes[entry, _BEND])
+            out[slot, place, 8] = squash(0.25 * scale * send[row, slot])
+            out[slot, place, 9] = squash(scale * keep[row, slot])
+            out[slot, place, 10] = squash(scale * spend * now)
+            out[slot, place, 11] = 2.0 / (1.0 + width)
+            out[slot, place, 12] = _residue(width) / (1.0 + 0.1 * width)
+            out[slot, place, 13] = squash(2.0 * notes[entry, _VARIANCE]) / (1.0 + 0.1 * width)
+            out[slot, place, 14] = _contrast(now, later)
+            out[slot, place, 15] = min(worth[row] / (rates[row] + 1e-300), 2.0)
+            out[slot, place, 16] = _contrast(spend, notes[entry, _BATTERY])
+            out[slot, place, 17] = 2.0 * joules / (joules + notes[entry, _LEAST_LATER])
+            out[slot, place, 18] = 2.0 * joules / (joules + max(room, 0.0))
+            out[slot, place, 19] = notes[entry, _PRICE_BEFORE]
+            out[slot, place, 20] = notes[entry, _PRICE_AFTER]
+            out[slot, place, 21] = 2.0 / (1.0 + notes[entry, _BEFORE])
+            out[slot, place, 22] = squash(notes[entry, _GIVE])
+            out[slot, place, 23] = _contrast(weights[row], mean_weight)
+            out[slot, place, 24] = 2.0 / (1.0 + counts[row])
+            out[slot, place, 25] = _residue(counts[row])
+            out[slot, place, 26] = squash(variances[row])
+            if is_fair:
+                # How far the user is ahead: now, if rounded, with all of the slot, and with none.
+                own = weights[row] * users if is_concave else 1.0
+                lead = (own * rates[row] - mean_rate) / step
+                worth_of_slot = own * (send[row, slot] - keep[row, slot]) / step
+                out[slot, place, 27] = squash(4.0 * lead)
+                out[slot, place, 28] = squash(4.0 * (own * rounded[row] - mean_rate) / step)
+                out[slot, place, 29] = squash(2.0 * (lead + (1.0 - share) * worth_of_slot))
+                out[slot, place, 30] = squash(2.0 * (lead - share * worth_of_slot))
+
+
+@kernel
+def read_batch(batch: Batch, states: Relaxation, depth: int, readings: Reading) -> None:
+    """`read_layer` for N problems. Every array has a leading axis of N."""
+    for n in range(len(batch.snr)):
+        state = Relaxation(
+            states.shares[n],
+            states.price[n],
+            states.weights[n],
+            states.best[n],
+            states.logits[n],
+            states.velocity[n],
+            states.log_weights[n],
+            states.mean_price[n],
+            states.mean_weights[n],
+        )
+        rows, blocks, features, midpoints = readings
+        reading = Reading(rows[n], blocks[n], features[n], midpoints[n])
+        read_layer(member(batch, n), state, depth, reading)
