@@ -32,6 +32,12 @@ def look_at(check: Callable[..., object], *tensors: Tensor) -> None:
     _Look.apply(check, *(each.detach() for each in tensors))
 
 
+def without_gradient(value: Tensor, source: Tensor, message: str) -> Tensor:
+    """`value`, which depends on `source` in an unknown way. A backward pass through it raises."""
+    result: Tensor = _Refusal.apply(message, value.detach(), source)
+    return result
+
+
 class _Tape:
     """A function and the graph of its last call, which saves solving again for the gradient."""
 
@@ -129,6 +135,22 @@ class _Look(torch.autograd.Function):
     @staticmethod
     def vmap(info: Any, dims: Any, check: Any, *tensors: Tensor) -> tuple[Tensor, None]:
         return _Look.apply(check, *_mapped_first(info.batch_size, dims, tensors)), None
+
+
+class _Refusal(torch.autograd.Function):
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(message: str, value: Tensor, source: Tensor) -> Tensor:
+        return value.clone()
+
+    @staticmethod
+    def setup_context(context: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
+        context.message = inputs[0]
+
+    @staticmethod
+    def backward(context: Any, upstream: Tensor) -> NoReturn:
+        raise NotImplementedError(context.message)
 
 
 def power_of_two_near(size: Tensor) -> Tensor:
