@@ -24,7 +24,15 @@ from ehsched.model.solution import Solution, verify_proposal
 _BATCHED_CHUNK = 256
 _CHUNKS_PER_WORKER = 8
 # An error names its field first. One in these is the whole call's, and no instance's.
-_SHARED_OPTIONS = ("checkpoint:", "tuning:", "past:", "forecast:", "planner:", "restarts:")
+_SHARED_OPTIONS = (
+    "checkpoint:",
+    "tuning:",
+    "past:",
+    "forecast:",
+    "planner:",
+    "restarts:",
+    "rounds:",
+)
 _log = logging.getLogger(__name__)
 
 

@@ -26,7 +26,9 @@ from ehsched.solvers.method import Method, options_for, require, row
 from ehsched.solvers.own import Scheduler, name_of, own_options, schedule_from, with_certificate
 
 _EXACT = "proportional weights capacity hardware max_waste time_limit"
-_DECODED = "capacity time_limit steps polish candidates restarts seed"
+_DECODED = (
+    "proportional weights capacity hardware time_limit steps rounds polish candidates restarts seed"
+)
 
 METHODS: Mapping[str, Method] = MappingProxyType(
     {
@@ -54,7 +56,7 @@ METHODS: Mapping[str, Method] = MappingProxyType(
             exact=True,
         ),
         "relax-round": row("solvers.relax_round:solve_relax_round", "weights time_limit"),
-        "price": row("solvers.price:solve_price", f"proportional weights hardware {_DECODED}"),
+        "price": row("solvers.price:solve_price", _DECODED),
         "learned": row(
             "learning.scheduler:solve_learned", f"checkpoint {_DECODED}", batched="solve_many"
         ),

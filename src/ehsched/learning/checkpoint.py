@@ -27,7 +27,7 @@ from ehsched.learning.checkpoint_files import (
     refuse_other_objective,
     stored_shape,
 )
-from ehsched.learning.contender_network import ContenderNetwork
+from ehsched.learning.contender_network import ContenderNetwork as ContenderNetwork
 from ehsched.learning.network import SchedulerNetwork
 from ehsched.learning.own_network import OwnNetwork
 from ehsched.learning.settings import NetworkSettings, OwnNetworkSettings

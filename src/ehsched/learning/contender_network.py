@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ehsched.learning.contenders import FEATURES, IS_NEW, Reading, read_batch
-from ehsched.learning.inference import LOGIT_RANGE, OUTSIDER, POOLED, STRIDE
+from ehsched.learning.contenders import FEATURES, IS_NEW, LEAD, Reading, read_batch
+from ehsched.learning.inference import LOGIT_RANGE, OUTSIDER, POOLED, STRIDE, CompiledNetwork
 from ehsched.learning.initial_weights import linear
 from ehsched.learning.network import Prediction
 from ehsched.learning.settings import NetworkSettings
@@ -57,22 +57,27 @@ class ContenderNetwork(nn.Module):
         self.price = linear(width, 2, generator, bias=False)
         nn.init.zeros_(self.price.weight)  # so that it starts from the midpoints
 
+    def compiled(self) -> CompiledNetwork:
+        """A copy of the weights as they are now, for the kernel."""
+        tensors = {name: each.float().numpy(force=True) for name, each in self.state_dict().items()}
+        return CompiledNetwork(self.settings, tensors)
+
     def forward(self, batch: Batch) -> Prediction:
         """Water-filling runs on the CPU, and no gradient passes through the features."""
         (count, users, slots), like = batch.snr.shape, self.price.weight
         height = users + batch.allow_idle
-        contenders = min(self.settings.contenders or height, height)
         states = Relaxation._make(
             np.stack([each] * count) for each in equal_shares(batch.problem(0))
         )
-        reading, members = Reading.empty(slots, contenders, count), np.arange(count)[:, None, None]
+        reading = Reading.empty(height, slots, self.settings.contenders or 0, count)
+        contenders, members = reading.rows.shape[2], np.arange(count)[:, None, None]
         logits, state = like.new_zeros(count * slots, contenders), like.new_zeros(())
         history, chosen = [], []
         for depth, layer in enumerate(self.layers):
             shares = logits.detach().softmax(dim=1)
             if depth == 0 or self.settings.waterfilling:
                 reading.features[..., 0] = shares.cpu().numpy().reshape(reading.rows.shape)
-                read_batch(batch, states, depth, reading)
+                read_batch(batch, states, self.settings.steps, depth, reading)
                 features = torch.tensor(reading.features).to(like).flatten(0, 1)
                 groups = [
                     (
@@ -82,6 +87,8 @@ class ContenderNetwork(nn.Module):
                     for each, size in ((reading.blocks, slots * contenders), (reading.rows, height))
                 ]
                 state = state * (1 - features[..., IS_NEW, None])
+            if depth == 0:
+                shares, logits = features[..., 0], features[..., 0].log()
             state, correction = layer(state, features, shares, groups)
             logits = logits + STRIDE * correction
             # Detaching the maximum would, past the clamp, reward a shift that changes nothing.
@@ -91,9 +98,9 @@ class ContenderNetwork(nn.Module):
             logits = logits.clamp(min=-LOGIT_RANGE)
 
         bids = self.price(self.appraise(torch.cat([state, features], dim=-1)).relu_())
-        change = (logits.detach().softmax(dim=1) * bids[..., 0] + bids[..., 1] / contenders).sum(
-            dim=1
-        )
+        # Each contender corrects its bid, and the likely owner moves their midpoint.
+        best = (features[..., LEAD] + bids[..., 1]).topk(min(contenders, 2), dim=1).values
+        change = best.mean(dim=1) + (logits.detach().softmax(dim=1) * bids[..., 0]).sum(dim=1)
         midpoint, unit = torch.from_numpy(reading.midpoints).unbind(dim=1)
         prices = midpoint + unit * change.view(count, slots).cpu()
         rows = torch.from_numpy(np.stack(chosen)).to(like.device).transpose(2, 3)

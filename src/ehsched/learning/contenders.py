@@ -1,9 +1,10 @@
 """What the network sees: the few users that contend for each slot, and what it is worth to them.
 
-A layer is a step of the price relaxation in which the network moves the shares. Only contenders
-hold a share, so a layer costs about the same for any number of users. Every feature is bounded and
-is measured against the worth of the energy spent in a mean slot, so the same numbers appear at any
-size, SNR and radio. Training and compiled inference both call `read_layer`.
+A few steps of the price relaxation show who contends. Each layer is then one more step, in which
+the network moves the shares. Only contenders hold a share, so the layer's own arithmetic does not
+grow with the users. Every feature is bounded and is measured against the worth of the energy spent
+in a mean slot, so the same numbers appear at any size, SNR and radio. Training and compiled
+inference both call `read_layer`.
 """
 
 from typing import NamedTuple
@@ -18,14 +19,19 @@ from ehsched.model.battery import next_battery
 from ehsched.model.objective import is_linear, is_logarithmic
 from ehsched.model.transmitter import best_energy, curve_energy
 from ehsched.power.batch import Batch, member
+from ehsched.power.prices import price_cuts
 from ehsched.power.problem import Problem, ideal_or_real
 from ehsched.power.real_parts import DECAY, HARVESTING, LEAST, SENDING
-from ehsched.power.relaxation import Relaxation, read_prices
+from ehsched.power.relaxation import Relaxation, advance, read_prices
 
 Singles = NDArray[np.float32]
-FEATURES = 32
+FEATURES = 36
 # The feature that is 1 for a contender that has just come in, and whose state starts anew.
 IS_NEW = 31
+# The feature that holds how far a contender's bid in the relaxation lies above the slot's midpoint.
+LEAD, _MOST_LEAD = 32, 4.0
+# The first layer starts from the relaxation's shares, but from none below this.
+_LEAST_FIRST_SHARE = 0.02
 # Where energy is free its worth is 0, and this share of the rate is the unit.
 _RATE_IN_UNIT = 0.03
 # A spend is also looked at with its price this many times higher and lower. Under Shannon's rate
@@ -47,22 +53,27 @@ class Reading(NamedTuple):
         rows: (M, C) the contenders; row K is "idle".
         blocks: (M, C) a number below M·C that contenders of one user and one block share.
         features: (M, C, FEATURES). The first is the share.
-        midpoints: (2, M) the weighted nats midway between a slot's two best bids, and their unit.
+        relaxed: (3, rows, M) the relaxation's bids in weighted nats, its shares and its prices.
+        midpoints: (2, M) midway between a slot's two best bids there, and the features' unit.
     """
 
     rows: Ints
     blocks: Ints
     features: Singles
+    relaxed: Floats
     midpoints: Floats
 
     @classmethod
-    def empty(cls, slots: int, contenders: int, *leading: int) -> "Reading":
-        shape = (*leading, slots, contenders)
-        features, midpoints = (
+    def empty(cls, height: int, slots: int, contenders: int, *leading: int) -> "Reading":
+        """For shares with `height` rows."""
+        shape = (*leading, slots, min(contenders, height))
+        return cls(
+            np.zeros(shape, np.int64),
+            np.zeros(shape, np.int64),
             np.empty((*shape, FEATURES), np.float32),
+            np.empty((*leading, 3, height, slots)),
             np.empty((*leading, 2, slots)),
         )
-        return cls(np.zeros(shape, np.int64), np.zeros(shape, np.int64), features, midpoints)
 
 
 @kernel
@@ -108,27 +119,21 @@ _spends = ideal_or_real(_ideal_spends, _real_spends)
 
 
 @kernel
-def _choose(gains: Floats, shares: Floats, rows: Ints, is_first: bool, features: Singles) -> None:
-    """At first the largest (M, rows) gains. Later, the best outsider may replace the weakest."""
-    contenders, is_in = rows.shape[1], np.full(len(shares), -1)
+def _replace_weakest(gains: Floats, shares: Floats, rows: Ints, features: Singles) -> None:
+    """The outsider with the largest of the (M, rows) gains may replace the weakest contender."""
+    is_in = np.full(len(shares), -1)
     for slot in range(len(rows)):
         weakest = 0
-        for place in range(contenders):
-            features[slot, place, IS_NEW] = is_first
-            if not is_first:
-                is_in[rows[slot, place]] = slot
-                if shares[rows[slot, place], slot] <= shares[rows[slot, weakest], slot]:
-                    weakest = place
-        for turn in range(contenders if is_first else int(contenders < len(shares))):
-            best, most = -1, -np.inf
-            for row in range(len(shares)):
-                if is_in[row] != slot and (gains[slot, row] > most or best < 0):
-                    best, most = row, gains[slot, row]
-            held = rows[slot, weakest]
-            if is_first:
-                rows[slot, turn], is_in[best] = best, slot
-            elif most > gains[slot, held] and shares[held, slot] < _WEAK_SHARE:
-                rows[slot, weakest], features[slot, weakest, IS_NEW] = best, 1.0
+        for place in range(rows.shape[1]):
+            features[slot, place, IS_NEW], is_in[rows[slot, place]] = 0.0, slot
+            if shares[rows[slot, place], slot] <= shares[rows[slot, weakest], slot]:
+                weakest = place
+        best = held = rows[slot, weakest]
+        for row in range(len(shares)):
+            if is_in[row] != slot and gains[slot, row] > gains[slot, best]:
+                best = row
+        if best != held and shares[held, slot] < _WEAK_SHARE:
+            rows[slot, weakest], features[slot, weakest, IS_NEW] = best, 1.0
 
 
 @inline_kernel
@@ -203,8 +208,44 @@ def _residue(count: float) -> float:
 
 
 @kernel
-def read_layer(problem: Problem, state: Relaxation, depth: int, reading: Reading) -> None:
-    """Water-fill the shares that the reading's features hold, or at depth 0 equal ones."""
+def _note_relaxed(problem: Problem, state: Relaxation, reading: Reading) -> None:
+    (users, slots), relaxed = problem.snr.shape, reading.relaxed
+    _, send, keep = price_cuts(problem, state.price)
+    for slot in range(slots):
+        best = second = -np.inf
+        for row in range(len(state.shares)):
+            bid = price = 0.0
+            if row < users:
+                bid = state.weights[row] * (send[row, slot] - keep[row, slot])
+                price = state.price[row, slot]
+            relaxed[0, row, slot], relaxed[2, row, slot] = bid, price
+            relaxed[1, row, slot] = state.shares[row, slot]
+            second, best = max(second, min(best, bid)), max(best, bid)
+        reading.midpoints[0, slot] = 0.5 * (best + second) if len(state.shares) > 1 else best
+
+
+@kernel
+def _choose_first(unit: float, shares: Floats, reading: Reading) -> None:
+    """Those with the largest bids and shares in the relaxation, who then share the slot."""
+    rows, relaxed, claims = reading.rows, reading.relaxed, np.empty(len(shares))
+    for slot in range(len(rows)):
+        for row in range(len(shares)):
+            claims[row] = relaxed[0, row, slot] / unit + shares[row, slot]
+        total = 0.0
+        for place in range(rows.shape[1]):
+            row = rows[slot, place] = claims.argmax()
+            claims[row], total = -np.inf, total + max(shares[row, slot], _LEAST_FIRST_SHARE)
+            reading.features[slot, place, IS_NEW] = 1.0
+        for row in range(len(shares)):
+            is_in = claims[row] == -np.inf
+            shares[row, slot] = is_in * max(shares[row, slot], _LEAST_FIRST_SHARE) / total
+
+
+@kernel
+def read_layer(
+    problem: Problem, state: Relaxation, steps: int, depth: int, reading: Reading
+) -> None:
+    """Water-fill the shares that the reading's features hold; at depth 0, take `steps` first."""
     (users, slots), shares, rows, out = (
         problem.snr.shape,
         state.shares,
@@ -217,7 +258,10 @@ def read_layer(problem: Problem, state: Relaxation, depth: int, reading: Reading
         for slot in range(slots):
             for place in range(contenders):
                 shares[rows[slot, place], slot] = out[slot, place, 0]
-    energy, price, (_, send, keep), rates, worth, unit = read_prices(problem, state, depth, weights)
+    else:
+        advance(problem, state, 0, steps)
+    energy, price, cuts, rates, worth, unit = read_prices(problem, state, steps + depth, weights)
+    send, keep, relaxed = cuts.send, cuts.keep, reading.relaxed
     mean_rate = mean_weight = 1e-300
     for user in range(users):
         mean_rate += weights[user] * rates[user]
@@ -228,7 +272,11 @@ def read_layer(problem: Problem, state: Relaxation, depth: int, reading: Reading
         scale = weights[user] / unit
         for slot in range(slots):
             gains[slot, user] = scale * (send[user, slot] - keep[user, slot])
-    _choose(gains, shares, rows, depth == 0, out)
+    if depth:
+        _replace_weakest(gains, shares, rows, out)
+    else:
+        _note_relaxed(problem, state, reading)
+        _choose_first(unit, shares, reading)
     notes = _note_blocks(problem, shares, energy, price, reading)
 
     # Each user's slots, their variance, and by the cuts its rate if every slot went to its leader.
@@ -242,7 +290,7 @@ def read_layer(problem: Problem, state: Relaxation, depth: int, reading: Reading
             row = rows[slot, place]
             share = shares[row, slot]
             counts[row], variances[row] = counts[row] + share, variances[row] + share * (1 - share)
-            if row < users and depth:
+            if row < users:
                 rounded[row] += ((row == leader) - share) * (send[row, slot] - keep[row, slot])
     is_fair, step = not is_linear(problem.objective), mean_rate * min(users / slots, 1.0)
     is_concave = is_logarithmic(problem.objective)
@@ -271,9 +319,7 @@ def read_layer(problem: Problem, state: Relaxation, depth: int, reading: Reading
             mean, mean_whole = mean + share * gain, mean_whole + share * whole
             second, best = max(second, min(best, whole)), max(best, whole)
         second = second if contenders > 1 else best
-        if depth == 0:  # the outsiders hold shares too
-            mean = mean_whole = best
-        reading.midpoints[0, slot], reading.midpoints[1, slot] = 0.5 * (best + second) * unit, unit
+        reading.midpoints[1, slot] = unit
         for place in range(contenders):
             entry, row = slot * contenders + place, rows[slot, place]
             share, whole = shares[row, slot], notes[entry, _WHOLE]
@@ -285,9 +331,14 @@ def read_layer(problem: Problem, state: Relaxation, depth: int, reading: Reading
             out[slot, place, 3] = squash(4.0 * (whole - (second if whole == best else best)))
             out[slot, place, 4] = 1.0 / (1.0 + slot)
             out[slot, place, 5] = 1.0 / (slots - slot)
+            above = (relaxed[0, row, slot] - reading.midpoints[0, slot]) / unit
+            out[slot, place, LEAD] = min(max(above, -_MOST_LEAD), _MOST_LEAD)
+            out[slot, place, 33], out[slot, place, 34] = squash(8.0 * above), relaxed[1, row, slot]
+            out[slot, place, 35] = 0.0
             if row == users:
                 out[slot, place, 6] = 1.0
                 continue
+            out[slot, place, 35] = squash(4.0 * _contrast(price[row, slot], relaxed[2, row, slot]))
             scale, now, spend = weights[row] / unit, price[row, slot], notes[entry, _SPEND]
             later, width = price[row, slot + 1] if slot + 1 < slots else 0.0, notes[entry, _WIDTH]
             joules = spend + problem.harvest[row, slot] + 1e-300
@@ -324,7 +375,7 @@ def read_layer(problem: Problem, state: Relaxation, depth: int, reading: Reading
 
 
 @kernel
-def read_batch(batch: Batch, states: Relaxation, depth: int, readings: Reading) -> None:
+def read_batch(batch: Batch, states: Relaxation, steps: int, depth: int, readings: Reading) -> None:
     """`read_layer` for N problems. Every array has a leading axis of N."""
     for n in range(len(batch.snr)):
         state = Relaxation(
@@ -338,6 +389,6 @@ def read_batch(batch: Batch, states: Relaxation, depth: int, readings: Reading) 
             states.mean_price[n],
             states.mean_weights[n],
         )
-        rows, blocks, features, midpoints = readings
-        reading = Reading(rows[n], blocks[n], features[n], midpoints[n])
-        read_layer(member(batch, n), state, depth, reading)
+        rows, blocks, features, relaxed, midpoints = readings
+        reading = Reading(rows[n], blocks[n], features[n], relaxed[n], midpoints[n])
+        read_layer(member(batch, n), state, steps, depth, reading)

@@ -1,18 +1,17 @@
 """The scheduling network as a compiled kernel, which needs no torch."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from ehsched._core.arrays import Floats, Ints
 from ehsched._core.compiled import kernel
-from ehsched._core.deadline import Deadline
-from ehsched.learning.contenders import FEATURES, IS_NEW, Reading, Singles, read_layer
+from ehsched.learning.contenders import FEATURES, IS_NEW, LEAD, Reading, Singles, read_layer
 from ehsched.learning.settings import NetworkSettings
 from ehsched.power.allocation import value_of
 from ehsched.power.problem import Problem
 from ehsched.power.relaxation import Relaxation, equal_shares, finished
+from ehsched.solvers.price import Guess
 
 # A logit stays this close to its slot's largest, so that no share vanishes for good.
 LOGIT_RANGE = 12.0
@@ -35,18 +34,6 @@ _PARTS = (
     "mix.bias",
     "write.weight",
 )
-
-
-class Guess(NamedTuple):
-    """What the network makes of a problem.
-
-    Attributes:
-        relaxation: its soft schedule as `shares`, and the best bound that its layers met.
-        slot_prices: (M,) in nats, times the objective's dual weights.
-    """
-
-    relaxation: Relaxation
-    slot_prices: Floats
 
 
 def weight_shapes(settings: NetworkSettings) -> dict[str, tuple[int, ...]]:
@@ -87,12 +74,21 @@ class CompiledNetwork:
             laid_out(name)[0] for name in ("appraise.weight", "appraise.bias", "price.weight")
         )
 
-    def guess(self, problem: Problem, deadline: Deadline | None = None) -> Guess:
+    def guess(self, problem: Problem) -> Guess:
         state, slots = equal_shares(problem), problem.snr.shape[1]
-        contenders = min(self.settings.contenders or len(state.shares), len(state.shares))
-        reading, prices = Reading.empty(slots, contenders), np.empty(slots)
-        _run(problem, state, reading, self._layers, self._head, self.settings.waterfilling, prices)
-        return Guess(finished(problem, state), prices)
+        shape, prices = self.settings, np.empty(slots)
+        reading = Reading.empty(len(state.shares), slots, shape.contenders or 0)
+        _run(
+            problem,
+            state,
+            reading,
+            self._layers,
+            self._head,
+            shape.steps,
+            shape.waterfilling,
+            prices,
+        )
+        return Guess(state.shares, finished(problem, state), prices)
 
 
 @kernel
@@ -214,9 +210,13 @@ def _write_prices(
             )
     _multiply(hidden, price, bids)
     for slot in range(len(prices)):
-        change = 0.0
-        for entry in range(slot * contenders, (slot + 1) * contenders):
-            change += shares[entry] * bids[entry, 0] + bids[entry, 1] / contenders
+        change, best, second = 0.0, -np.inf, -np.inf
+        for place in range(contenders):
+            entry = slot * contenders + place
+            bid = reading.features[slot, place, LEAD] + bids[entry, 1]
+            change += shares[entry] * bids[entry, 0]
+            second, best = max(second, min(best, bid)), max(best, bid)
+        change += 0.5 * (best + second) if contenders > 1 else best
         prices[slot] = reading.midpoints[0, slot] + reading.midpoints[1, slot] * change
 
 
@@ -227,6 +227,7 @@ def _run(
     reading: Reading,
     layers: tuple[Singles, ...],
     head: tuple[Singles, Singles, Singles],
+    steps: int,
     waterfilling: bool,
     prices: Floats,
 ) -> None:
@@ -242,16 +243,19 @@ def _run(
         relaxation.shares,
     )
     state, logits = np.zeros((rows.size, width), np.float32), np.zeros(rows.size, np.float32)
-    shares, owner = np.full(rows.size, 1 / contenders, np.float32), np.zeros(slots, np.int64)
+    shares, owner = np.zeros(rows.size, np.float32), np.zeros(slots, np.int64)
     best = value = -np.inf
     for depth in range(depths):
         if depth == 0 or waterfilling:
             for entry in range(rows.size):
                 features[entry // contenders, entry % contenders, 0] = shares[entry]
-            read_layer(problem, relaxation, depth, reading)
+            read_layer(problem, relaxation, steps, depth, reading)
             for entry in range(rows.size):
                 if features[entry // contenders, entry % contenders, IS_NEW]:
                     state[entry] = 0.0
+                if depth == 0:
+                    shares[entry] = features[entry // contenders, entry % contenders, 0]
+                    logits[entry] = np.log(shares[entry])
         _layer(layers, depth, reading, len(soft), shares, state, logits)
         changes = _normalise(logits, rows, len(problem.snr), shares, owner)
         if depth == depths // 2 or (changes and depth > depths // 2):

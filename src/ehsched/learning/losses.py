@@ -17,6 +17,7 @@ from ehsched.model.solution import OPTIMALITY_GAP
 from ehsched.power.allocation import allocate, score
 from ehsched.power.batch import Batch, member, values_of
 from ehsched.power.prices import cut_values, price_cuts
+from ehsched.power.problem import make_problem
 from ehsched.power.relaxation import Relaxation, energy_worth, steer
 from ehsched.search.decoding import Budget, decode
 from ehsched.search.local_search import Guide
@@ -28,7 +29,7 @@ from ehsched.solvers.priced import price_slots
 # The relaxed objective only guides the early layers; whole schedules are what counts.
 _RELAXED_WEIGHT = 0.1
 # Per cent of the objective that a nat of cross-entropy against the searched schedule is worth.
-_SEARCH_WEIGHT = 10.0
+_SEARCH_WEIGHT, _SEARCHES = 10.0, 1
 # A saturated softmax passes no gradient, so with no target to hold them the logits can run away.
 _OVERSHOOT_WEIGHT = 0.01
 # The rate is infinitely steep in a vanishing share that has a battery to itself.
@@ -106,7 +107,8 @@ def bound_loss(prediction: Prediction, batch: Batch, instances: Sequence[Instanc
 def _unclaimed(instance: Instance, goal: Objective, state: Relaxation, prices: Floats) -> Floats:
     """(M,) the bound's slope in each price; 0 where no round of pricing can be made."""
     state = state._replace(best=np.array([2 * state.bound]))  # so that the search is not yet closed
-    search = Search(instance, goal, None, OPTIMALITY_GAP, budget=Budget(), guide=lambda *_: state)
+    relaxed = make_problem(instance, goal), state
+    search = Search(instance, goal, None, OPTIMALITY_GAP, budget=Budget(), relaxed=relaxed)
     if (priced := price_slots(search, 1, prices)) is None:
         return 0 * prices
     slopes = 1 - priced[0].sets[:, 0].sum(axis=0)
@@ -138,8 +140,8 @@ def rate_loss(prediction: Prediction, batch: Batch, generator: np.random.Generat
 
     The first third of the layers climbs the relaxed objective. A relaxed optimum can round badly,
     so the rest climb the expected objective of a whole schedule: one is drawn, and every change of
-    one slot in it is water-filled, which is an unbiased gradient. For the sum-rate, the network also
-    imitates what local search makes of its own schedule.
+    one slot in it is water-filled, which is an unbiased gradient. For the sum-rate, the network
+    also imitates what local search makes of its own schedule.
     """
     (_, users, slots), early = batch.snr.shape, max(len(prediction.logits) // 3, 1)
     logits = torch.stack(prediction.logits)
@@ -159,7 +161,7 @@ def rate_loss(prediction: Prediction, batch: Batch, generator: np.random.Generat
     expected = (late * regret).sum(dim=(2, 3)).mean(dim=1) @ emphasis / emphasis.sum()
     climb = torch.from_numpy((slopes / unit).clip(-1, 1)) * (widths - widths.detach())
     loss = 100 * (expected - _RELAXED_WEIGHT * climb.sum(dim=(1, 2)).mean())
-    if not batch.goal.is_linear:
+    if not batch.goal.is_linear or not _SEARCH_WEIGHT:
         overshoot = torch.relu(-LOGIT_RANGE - logits)
         return loss + _OVERSHOOT_WEIGHT * (overshoot * (logits != OUTSIDER)).mean().cpu()
     searched = _searched_owners(prediction, batch, generator)
@@ -168,7 +170,7 @@ def rate_loss(prediction: Prediction, batch: Batch, generator: np.random.Generat
 
 def _searched_owners(prediction: Prediction, batch: Batch, generator: np.random.Generator) -> Ints:
     """(N, M) the network's sum-rate schedules after the usual polish."""
-    budget, owners = Budget.of("sum", seed=int(generator.integers(2**32))), []
+    budget, owners = Budget(2 * (_SEARCHES - 1), _SEARCHES, int(generator.integers(2**32))), []
     for index, shares in enumerate(prediction.soft_shares()):
         problem = batch.problem(index)
         guide = Guide(problem.weights, 0.0)

@@ -1,47 +1,26 @@
 """The `learned` method: the network proposes, water-filling powers, prices certify."""
 
-from collections.abc import Sequence
-from typing import Any
+import os
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import torch
-
-from ehsched._core.arrays import Floats
 from ehsched._core.deadline import Deadline
 from ehsched._core.storage import PathLike
-from ehsched.learning.checkpoint import Checkpoint, resolve_checkpoint
-from ehsched.learning.network import SchedulerNetwork
-from ehsched.learning.own_network import OwnNetwork
+from ehsched.learning.checkpoint_files import load_compiled
+from ehsched.learning.inference import CompiledNetwork
 from ehsched.model.instance import Instance
 from ehsched.model.objective import Objective
 from ehsched.model.schedule import Proposal
-from ehsched.power.batch import Batch
-from ehsched.power.problem import make_problem
+from ehsched.power.problem import Problem, make_problem
 from ehsched.power.relaxation import DEFAULT_STEPS
 from ehsched.search.decoding import Budget
-from ehsched.solvers.price import certified
+from ehsched.solvers.price import MOST_PRICED_SLOTS, Guess, certified, usual_restarts
 
-# User-slot pairs that go through the network together: about what fits in a core's cache.
-_PAIRS_PER_PASS = 4096
+if TYPE_CHECKING:
+    from ehsched.learning.checkpoint import Checkpoint
+
 # Without polish, a full relaxation of a small instance would cost more than all the rest.
 _QUICK_STEPS, _SMALL_PAIRS = 12, 512
-
-
-def predict_shares(network: SchedulerNetwork | OwnNetwork, batch: Batch) -> Floats:
-    """(N, rows, M) soft schedules.
-
-    A full battery's price is not unique, so the rounding of a sum over the users can change it.
-    They therefore go in by the strength of their channels, and their labels cannot matter.
-    A user's network sees them in their own order, as it did in training.
-    """
-    if isinstance(network, OwnNetwork):
-        with torch.inference_mode():
-            return network(batch).soft_shares()
-    members, order = np.arange(len(batch.snr))[:, None], batch.snr.sum(axis=2).argsort(axis=1)
-    with torch.inference_mode():
-        shares = network(batch.take((members, order))).soft_shares()
-    shares[members, order] = shares[:, : order.shape[1]].copy()
-    return shares
 
 
 def solve_learned(instance: Instance, objective: Objective, **options: Any) -> Proposal:
@@ -53,32 +32,53 @@ def solve_many(
     instances: Sequence[Instance],
     objectives: Sequence[Objective],
     *,
-    checkpoint: Checkpoint | PathLike | None = None,
+    checkpoint: "Checkpoint | PathLike | None" = None,
     time_limit: float | None = None,
     steps: int | None = None,
+    rounds: int | None = None,
     polish: bool = True,
     candidates: int | None = None,
     restarts: int | None = None,
     seed: int = 0,
 ) -> list[Proposal]:
-    """Instances of one size share passes of the network. `steps` of relaxation give the bound."""
-    budget = Budget.of(objectives[0].name, polish, candidates, restarts, seed)
-    network = resolve_checkpoint(checkpoint, objectives[0].name).network
-    assert isinstance(network, SchedulerNetwork | OwnNetwork)
-    deadline = Deadline(time_limit)
+    """The bound comes from the network's layers, `steps` of relaxation and `rounds` of pricing."""
+    network = _network(checkpoint, objectives[0].name)
+    deadline, proposals = Deadline(time_limit), {}
     problems = list(map(make_problem, instances, objectives))
-    groups: dict[tuple[int, int, bool], list[int]] = {}
-    for index, each in enumerate(instances):
-        groups.setdefault((each.users, each.slots, each.allow_idle), []).append(index)
-    proposals = {}
-    for (users, slots, _), members in groups.items():
-        size = max(_PAIRS_PER_PASS // (users * slots), 1)
-        usual = DEFAULT_STEPS if polish or users * slots > _SMALL_PAIRS else _QUICK_STEPS
-        for chosen in (members[first : first + size] for first in range(0, len(members), size)):
-            predicted = predict_shares(network, Batch.of([problems[index] for index in chosen]))
-            for index, shares in zip(chosen, predicted, strict=True):
-                instance, problem = instances[index], problems[index]
-                proposals[index] = certified(
-                    instance, problem, steps or usual, budget, deadline, shares
-                )
+    for index, guess in _guesses(network, problems):
+        instance, goal = instances[index], objectives[index]
+        again = usual_restarts(instance, goal) if restarts is None and polish else restarts
+        budget = Budget.of(goal.name, polish, candidates, again, seed)
+        priced = rounds
+        if rounds is None and guess.slot_prices is not None:
+            priced = int(polish and not goal.has_ties and instance.slots <= MOST_PRICED_SLOTS)
+        relaxed = steps or _usual_steps(instance, guess, polish, bool(priced))
+        proposals[index] = certified(
+            instance, problems[index], relaxed, priced, budget, deadline, guess
+        )
     return [proposals[index] for index in range(len(instances))]
+
+
+def _usual_steps(instance: Instance, guess: Guess, polish: bool, is_priced: bool) -> int:
+    if guess.relaxation is not None:
+        return DEFAULT_STEPS if polish and not is_priced else 0
+    return DEFAULT_STEPS if polish or instance.gain.size > _SMALL_PAIRS else _QUICK_STEPS
+
+
+def _network(checkpoint: "Checkpoint | PathLike | None", objective: str) -> Any:
+    """The compiled network, or else the torch module. Only the latter imports torch."""
+    is_stored = checkpoint is None or isinstance(checkpoint, str | os.PathLike)
+    if is_stored and (compiled := load_compiled(checkpoint, objective)):  # type: ignore[arg-type]
+        return compiled
+    from ehsched.learning.checkpoint import ContenderNetwork, resolve_checkpoint
+
+    network = resolve_checkpoint(checkpoint, objective).network
+    return network.compiled() if isinstance(network, ContenderNetwork) else network
+
+
+def _guesses(network: Any, problems: Sequence[Problem]) -> Iterator[tuple[int, Guess]]:
+    if isinstance(network, CompiledNetwork):
+        return enumerate(map(network.guess, problems))
+    from ehsched.learning.torch_scheduler import shares_in_passes
+
+    return ((index, Guess(shares)) for index, shares in shares_in_passes(network, problems))

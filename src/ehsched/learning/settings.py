@@ -19,9 +19,10 @@ class NetworkSettings(Settings):
     """The network's shape.
 
     Attributes:
-        waterfilling: without it, only equal shares are ever water-filled.
+        waterfilling: without it, only the first layer's shares are water-filled.
         contenders: the users that the offline network weighs for each slot. None is the dense
             network of the first release, which weighs all, needs torch and gives no slot prices.
+        steps: of the price relaxation, before the first layer of a network with contenders.
     """
 
     kind: Literal["offline", "online"] = "offline"
@@ -29,6 +30,7 @@ class NetworkSettings(Settings):
     width: Annotated[int, Field(ge=2, le=1024)] = 32
     waterfilling: bool = True
     contenders: Annotated[int, Field(ge=2, le=1024)] | None = None
+    steps: Annotated[int, Field(ge=0, le=1000)] = 12
 
     @model_validator(mode="after")
     def _honoured(self) -> Self:
@@ -38,10 +40,10 @@ class NetworkSettings(Settings):
 
     @model_serializer(mode="wrap")
     def _as_stored(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """Without a key that does not apply, so that the first release reads it."""
+        """Without the keys that do not apply, so that the first release reads it."""
         keys: dict[str, Any] = dump(self)
         if not self.has_contenders:
-            keys.pop("contenders", None)
+            return {name: keys[name] for name in keys if name not in ("contenders", "steps")}
         return keys
 
     @property

@@ -79,7 +79,7 @@ def relax(
     """Run up to `steps` steps from equal shares; at least one, whatever the deadline."""
     state, stride = equal_shares(problem), max(_WORK_PER_CALL // problem.snr.size, 1)
     for first in range(0, steps, stride):
-        _advance(problem, state, first, min(first + stride, steps))
+        advance(problem, state, first, min(first + stride, steps))
         report_progress(bound=state.bound * problem.bits_per_nat)
         if deadline is not None and deadline.passed:
             break
@@ -205,7 +205,8 @@ def read_prices(
 
 
 @kernel
-def _advance(problem: Problem, state: Relaxation, first: int, last: int) -> None:
+def advance(problem: Problem, state: Relaxation, first: int, last: int) -> None:
+    """Take the steps from number `first` up to `last`."""
     users, slots = problem.snr.shape
     shares, logits, velocity = state.shares, state.logits, state.velocity
     weights = problem.weights.copy()

@@ -63,6 +63,7 @@ _OPTIONS: dict[str, Callable[[str, Any], Any]] = {
     "planner": _checked_by_method,
     "polish": checks.flag,
     "steps": partial(checks.whole, least=1),
+    "rounds": checks.whole,
     "candidates": checks.whole,
     "restarts": checks.whole,
     "seed": checks.whole,

@@ -1,19 +1,38 @@
 """The `price` method: relax by prices, round, and search locally."""
 
+from typing import NamedTuple
+
 from ehsched._core.arrays import Floats
 from ehsched._core.deadline import Deadline
+from ehsched._core.errors import UnsupportedError
 from ehsched.model.instance import Instance
 from ehsched.model.objective import Objective
 from ehsched.model.schedule import Proposal
 from ehsched.power.allocation import powered
 from ehsched.power.problem import Problem, make_problem
-from ehsched.power.relaxation import DEFAULT_STEPS, relax
+from ehsched.power.relaxation import DEFAULT_STEPS, Relaxation, relax
 from ehsched.search.decoding import Budget, decode
 from ehsched.search.local_search import Guide
 from ehsched.search.spare_slots import final_schedule
 
 # Beyond this many user-slot pairs, a restart with real radios costs much and gains next to nothing.
 _MANY_PAIRS = 2048
+# A longer horizon has a smaller gap anyway, and its pricing takes more than linear time.
+MOST_PRICED_SLOTS = 512
+
+
+class Guess(NamedTuple):
+    """What a network makes of a problem.
+
+    Attributes:
+        shares: (rows, M) its soft schedule.
+        relaxation: the best bound that its layers met, if they water-fill, and its prices.
+        slot_prices: (M,) in nats, times the objective's dual weights.
+    """
+
+    shares: Floats
+    relaxation: Relaxation | None = None
+    slot_prices: Floats | None = None
 
 
 def solve_price(
@@ -22,6 +41,7 @@ def solve_price(
     *,
     time_limit: float | None = None,
     steps: int = DEFAULT_STEPS,
+    rounds: int | None = None,
     polish: bool = True,
     candidates: int | None = None,
     restarts: int | None = None,
@@ -32,11 +52,7 @@ def solve_price(
     if restarts is None and polish:
         restarts = usual_restarts(instance, objective)
     budget = Budget.of(objective.name, polish, candidates, restarts, seed)
-    if not instance.is_ideal:
-        from ehsched.solvers.price_real import solve_real  # SCIP is slow to import
-
-        return solve_real(instance, objective, time_limit, steps, budget)
-    return certified(instance, make_problem(instance, objective), steps, budget, deadline)
+    return certified(instance, make_problem(instance, objective), steps, rounds, budget, deadline)
 
 
 def usual_restarts(instance: Instance, objective: Objective) -> int:
@@ -48,19 +64,42 @@ def certified(
     instance: Instance,
     problem: Problem,
     steps: int,
+    rounds: int | None,
     budget: Budget,
     deadline: Deadline,
-    shares: Floats | None = None,
+    guess: Guess | None = None,
 ) -> Proposal:
-    """Decode `shares`, or else the relaxation's own, and attach the relaxation's bound."""
+    """Decode the guess, or else the relaxation's shares, and attach the best bound."""
+    if rounds and problem.goal.has_ties:
+        raise UnsupportedError("rounds: max-min has no rounds of slot prices; use branch-price")
     share = deadline.share(0.6)  # the rest is kept for the local search
-    relaxation = relax(problem, steps, share)
-    cut_short = share.passed
+    relaxation = _relaxed(problem, steps, share, guess)
+    cut_short, prices = share.passed, guess and guess.slot_prices
+    if rounds or problem.real is not None:
+        from ehsched.solvers.priced import priced_proposal  # SCIP is slow to import
+
+        return priced_proposal(instance, problem, relaxation, rounds, budget, deadline, prices)
     guide = Guide(relaxation.weights, relaxation.bound)
-    shares = relaxation.shares if shares is None else shares
-    owner, _ = decode(problem, shares, guide, budget, deadline, is_reported=True)
+    owner, value = decode(problem, relaxation.shares, guide, budget, deadline, is_reported=True)
     return Proposal(
         (final_schedule if budget.searches else powered)(instance, problem, owner),
         bound=relaxation.bound * problem.bits_per_nat,
         timed_out=cut_short or deadline.passed,
+        slot_prices=as_published(problem, prices, value),
     )
+
+
+def _relaxed(problem: Problem, steps: int, deadline: Deadline, guess: Guess | None) -> Relaxation:
+    """The relaxation with the lowest bound, holding the shares to decode."""
+    found = [] if guess is None or guess.relaxation is None else [guess.relaxation]
+    found += [relax(problem, steps, deadline)] if steps else []
+    best = min(found, key=lambda each: each.bound)
+    return best if guess is None else best._replace(shares=guess.shares)
+
+
+def as_published(problem: Problem, prices: Floats | None, value: float) -> Floats | None:
+    """A guess's slot prices in the unit of `Solution.slot_prices`, beside a schedule's nats."""
+    if prices is None or not value > 0:
+        return None
+    unit = len(problem.snr) / value if problem.goal.is_logarithmic else problem.bits_per_nat
+    return unit * (prices.clip(min=0.0) if problem.allow_idle else prices)

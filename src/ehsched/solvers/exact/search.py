@@ -51,8 +51,7 @@ def fallback_proposal(instance: Instance, objective: Objective) -> Proposal:
 class Search:
     """Starts from `price`'s schedule and bound. Values are in nats.
 
-    `guide` stands in for the relaxation: it is given the problem and a deadline, and returns shares
-    to decode, prices of energy and a bound.
+    A caller that has the problem and a relaxation of it passes them as `relaxed`.
     """
 
     def __init__(
@@ -64,19 +63,19 @@ class Search:
         start: Any = None,
         steps: int = _SEED_STEPS,
         budget: Budget = _SEED_BUDGET,
-        guide: Callable[[Problem, Deadline], Relaxation] | None = None,
+        relaxed: tuple[Problem, Relaxation] | None = None,
     ) -> None:
         if start is not None:
             start = checked_owner(instance, getattr(start, "owner", start), "start")
         self.instance = instance
         self.deadline = Deadline(time_limit)
-        self.problem = make_problem(instance, objective)
+        self.problem = relaxed[0] if relaxed else make_problem(instance, objective)
         self.counts: Counter[str] = Counter()
         self.history: list[tuple[float, float]] = []
         self._is_infeasible = False
         self.gap = kept_gap(gap)
         early = self.deadline.share(0.6)
-        self.relaxation = guide(self.problem, early) if guide else relax(self.problem, steps, early)
+        self.relaxation = relaxed[1] if relaxed else relax(self.problem, steps, early)
         self.bound = self.relaxation.bound
         self._guide = Guide(self.relaxation.weights, self.bound)
         self.owner, self.value = decode(

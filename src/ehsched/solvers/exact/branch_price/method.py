@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from itertools import count
 from typing import Any
 
 import numpy as np
 
+from ehsched._core.arrays import Floats
 from ehsched._core.errors import SolverError
 from ehsched.model.instance import Instance
 from ehsched.model.objective import Objective
@@ -24,7 +24,8 @@ from ehsched.solvers.exact.branch_price.subgradient import Best, descend
 from ehsched.solvers.exact.search import Search
 from ehsched.solvers.price import usual_restarts
 
-# Up to this many user-slot pairs the seed is a quick one; beyond, it is all of `price`.
+# Up to this many user-slot pairs the seed is a quick one, as it is after a start with slot prices.
+# Otherwise it is all of `price`.
 _SMALL_PAIRS, _QUICK_STEPS = 512, 16
 # Max-min halves its interval down to this relative width, but not in its first few turns.
 _NARROW, _FIRST_TURNS = 3e-4, 3
@@ -45,33 +46,32 @@ def solve_branch_price(
 
     Where pricing can prove no more, as when very many sets tie, the Benders tree finishes.
     """
-    is_small = instance.gain.size <= _SMALL_PAIRS
+    given = getattr(start, "slot_prices", None)
+    if given is None or getattr(start, "objective", None) != objective.name or not given.any():
+        given = None
+    is_quick = instance.gain.size <= _SMALL_PAIRS or (given is not None and not objective.has_ties)
     seed = (DEFAULT_STEPS, Budget.of(objective.name, restarts=usual_restarts(instance, objective)))
-    if is_small:
+    if is_quick:
         seed = (_QUICK_STEPS, Budget(8, 3) if objective.has_ties else Budget())
     search = Search(instance, objective, time_limit, gap, start, *seed)
-    best = _price_the_slots(search, start) if search.value > 0 else None
-    if is_small and not search.is_closed:  # never leave a worse bound than `price` would
-        search.bound = min(search.bound, relax(search.problem).bound)
+    best = _price_the_slots(search, given) if search.value > 0 else None
+    if is_quick and not search.is_closed:  # never leave a worse bound than `price` would
+        is_small = instance.gain.size <= _SMALL_PAIRS
+        relaxation = relax(search.problem, deadline=None if is_small else search.deadline)
+        search.bound = min(search.bound, relaxation.bound)
     is_hopeless = time_limit is not None and instance.gain.size > objective.most_pairs
     proposal = search.run(_shake if is_hopeless else grow_tree)
-    if best is None or best.bound == np.inf:
-        return proposal
-    bits = search.problem.bits_per_nat
-    prices = best.prices * (1.0 if objective.is_logarithmic else bits)
-    return replace(
-        proposal, slot_prices=prices, slot_price_bound=max(best.bound, search.value) * bits
-    )
+    return proposal if best is None else best.attached(proposal, search)
 
 
-def _price_the_slots(search: Search, start: Any) -> Best | None:
+def _price_the_slots(search: Search, given: Floats | None) -> Best | None:
     problem, goal, (users, slots) = search.problem, search.problem.goal, search.problem.snr.shape
     if search.deadline.passed or (search.is_closed and goal.has_ties):
         return None
     if (grid := make_grid(search.instance, problem, search.limit, search.relaxation.price)) is None:
         return None
-    pricer, given = Pricer(search, grid), getattr(start, "slot_prices", None)
-    if given is not None and getattr(start, "objective", None) == goal.name and given.any():
+    pricer = Pricer(search, grid)
+    if given is not None:
         pricer.first_prices = pricer.allowed(
             given / (1.0 if goal.is_logarithmic else problem.bits_per_nat)
         )

@@ -1,16 +1,17 @@
 """Move the slot prices by subgradient steps: up where users collide, and down where none bids."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ehsched._core.arrays import Floats, Ints
 from ehsched._core.compiled import kernel
 from ehsched.model.objective import is_linear, objective_value
-from ehsched.model.schedule import IDLE
+from ehsched.model.schedule import IDLE, Proposal
 from ehsched.power.one_user import user_rate, user_space
 from ehsched.power.problem import Problem
 from ehsched.solvers.exact.branch_price.pricer import Column, Pricer
+from ehsched.solvers.exact.search import Search
 
 # The first step in units of Polyak's, its shrinking when L does not fall, and the momentum.
 _STEP, _SHRINK, _MOMENTUM = 1.15, 0.85, 0.4
@@ -35,6 +36,14 @@ class Best:
         self.prices, self.lagrangian, self.bound = prices, lagrangian, bound
         pricer.search.bound = min(pricer.search.bound, bound)
         return True
+
+    def attached(self, proposal: Proposal, search: Search) -> Proposal:
+        """The proposal with these prices and their bound, if they prove one."""
+        if self.bound == np.inf:
+            return proposal
+        bits, bound = search.problem.bits_per_nat, max(self.bound, search.value)
+        prices = self.prices * (1.0 if search.problem.goal.is_logarithmic else bits)
+        return replace(proposal, slot_prices=prices, slot_price_bound=bound * bits)
 
 
 def descend(pricer: Pricer, best: Best, most_rounds: float = np.inf) -> list[Column]:
