@@ -23,9 +23,10 @@ from ehsched.power.prices import price_cuts
 from ehsched.power.problem import Problem, ideal_or_real
 from ehsched.power.real_parts import DECAY, HARVESTING, LEAST, SENDING
 from ehsched.power.relaxation import Relaxation, advance, read_prices
+from ehsched.search.rounding import whole_slot_counts
 
 Singles = NDArray[np.float32]
-FEATURES = 36
+FEATURES = 40
 # The feature that is 1 for a contender that has just come in, and whose state starts anew.
 IS_NEW = 31
 # The feature that holds how far a contender's bid in the relaxation lies above the slot's midpoint.
@@ -293,7 +294,11 @@ def read_layer(
             if row < users:
                 rounded[row] += ((row == leader) - share) * (send[row, slot] - keep[row, slot])
     is_fair, step = not is_linear(problem.objective), mean_rate * min(users / slots, 1.0)
-    is_concave = is_logarithmic(problem.objective)
+    is_concave, wanted = is_logarithmic(problem.objective), np.full(users, 1e-300)
+    for user in range(users):
+        for slot in range(slots):
+            wanted[user] += relaxed[1, user, slot]
+    whole_counts = whole_slot_counts(wanted) if is_fair else np.zeros(users, np.int64)
 
     for slot in range(slots):
         # The gain is the cut's slope. `whole` is that of all of it over none, to second order.
@@ -334,7 +339,8 @@ def read_layer(
             above = (relaxed[0, row, slot] - reading.midpoints[0, slot]) / unit
             out[slot, place, LEAD] = min(max(above, -_MOST_LEAD), _MOST_LEAD)
             out[slot, place, 33], out[slot, place, 34] = squash(8.0 * above), relaxed[1, row, slot]
-            out[slot, place, 35] = 0.0
+            for column in range(35, FEATURES):
+                out[slot, place, column] = 0.0
             if row == users:
                 out[slot, place, 6] = 1.0
                 continue
@@ -363,6 +369,7 @@ def read_layer(
             out[slot, place, 24] = 2.0 / (1.0 + counts[row])
             out[slot, place, 25] = _residue(counts[row])
             out[slot, place, 26] = squash(variances[row])
+            out[slot, place, 36] = squash(2.0 * (counts[row] - wanted[row]))
             if is_fair:
                 # How far the user is ahead: now, if rounded, with all of the slot, and with none.
                 own = weights[row] * users if is_concave else 1.0
@@ -372,6 +379,12 @@ def read_layer(
                 out[slot, place, 28] = squash(4.0 * (own * rounded[row] - mean_rate) / step)
                 out[slot, place, 29] = squash(2.0 * (lead + (1.0 - share) * worth_of_slot))
                 out[slot, place, 30] = squash(2.0 * (lead - share * worth_of_slot))
+                # How many slots it lacks of a whole number, and how far ahead it is with them.
+                lacking = whole_counts[row] - counts[row]
+                more = own * lacking * (rates[row] - worth[row]) / max(counts[row], 1.0) / step
+                out[slot, place, 37] = squash(2.0 * lacking)
+                out[slot, place, 38] = squash(4.0 * (lead + more))
+                out[slot, place, 39] = squash(4.0 * _contrast(weights[row], state.weights[row]))
 
 
 @kernel

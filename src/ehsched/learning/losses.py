@@ -29,19 +29,19 @@ from ehsched.solvers.priced import price_slots
 # The relaxed objective only guides the early layers; whole schedules are what counts.
 _RELAXED_WEIGHT = 0.1
 # Per cent of the objective that a nat of cross-entropy against the searched schedule is worth.
-_SEARCH_WEIGHT, _SEARCHES = 10.0, 1
+_SEARCH_WEIGHT, _SEARCHES = 10.0, 2
 # A saturated softmax passes no gradient, so with no target to hold them the logits can run away.
 _OVERSHOOT_WEIGHT = 0.01
 # The rate is infinitely steep in a vanishing share that has a battery to itself.
 _LEAST_SHARE = 1e-6
 # Max-min is softened by this share of its value over √(slots a user), so that all who lag count.
-_SOFTNESS = 0.1
+_SOFTNESS = 0.03
 # What a slot price's error is worth beside the schedule's loss, against labels and on the bound.
-_PRICE_WEIGHT, _BOUND_WEIGHT = 1.0, 10.0
+_PRICE_WEIGHT, _BOUND_WEIGHT = 3.0, 40.0
 # Prices are not unique, so an error beyond this many units counts only linearly.
 _PRICE_TOLERANCE = 0.1
 # User-slot pairs of a step that are priced exactly, which costs more than all the rest.
-_PRICED_PAIRS, _MOST_PRICED = 1024, 8
+_PRICED_PAIRS, _MOST_PRICED = 2048, 16
 
 
 def plain_owners(prediction: Prediction, users: int) -> Ints:
@@ -150,8 +150,8 @@ def rate_loss(prediction: Prediction, batch: Batch, generator: np.random.Generat
     relaxed, slopes = _relaxed_slopes(batch, widths.detach().clamp(min=_LEAST_SHARE).numpy().copy())
 
     last = prediction.logits[-1].detach().cpu().numpy()
-    drawn = largest_share(last + generator.gumbel(size=last.shape), users)
     softness = batch.goal.has_ties * _SOFTNESS * relaxed / max(slots / users, 1.0) ** 0.5
+    drawn = largest_share(last + generator.gumbel(size=last.shape), users)
     values = neighbour_values(batch, drawn, softness)
     unit = np.maximum(values.max(axis=(1, 2)), relaxed)[:, None, None]
     unit[unit == 0] = np.inf  # nothing can be learned where nobody can send
@@ -161,9 +161,11 @@ def rate_loss(prediction: Prediction, batch: Batch, generator: np.random.Generat
     expected = (late * regret).sum(dim=(2, 3)).mean(dim=1) @ emphasis / emphasis.sum()
     climb = torch.from_numpy((slopes / unit).clip(-1, 1)) * (widths - widths.detach())
     loss = 100 * (expected - _RELAXED_WEIGHT * climb.sum(dim=(1, 2)).mean())
-    if not batch.goal.is_linear or not _SEARCH_WEIGHT:
+    if not batch.goal.is_linear:
         overshoot = torch.relu(-LOGIT_RANGE - logits)
-        return loss + _OVERSHOOT_WEIGHT * (overshoot * (logits != OUTSIDER)).mean().cpu()
+        loss = loss + _OVERSHOOT_WEIGHT * (overshoot * (logits != OUTSIDER)).mean().cpu()
+    if batch.goal.has_ties or (not batch.goal.is_linear and prediction.relaxations is None):
+        return loss
     searched = _searched_owners(prediction, batch, generator)
     return loss + _SEARCH_WEIGHT * imitation_loss(prediction, batch, searched).cpu()
 
@@ -174,5 +176,7 @@ def _searched_owners(prediction: Prediction, batch: Batch, generator: np.random.
     for index, shares in enumerate(prediction.soft_shares()):
         problem = batch.problem(index)
         guide = Guide(problem.weights, 0.0)
+        if (relaxed := prediction.relaxations) is not None:
+            guide = Guide(relaxed.weights[index], 0.3 * relaxed.best[index, 0])
         owners.append(decode(problem, shares, guide, budget, Deadline(None))[0])
     return np.stack(owners)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ehsched._core import checks
-from ehsched._core.arrays import Floats, frozen
+from ehsched._core.arrays import Bools, Floats, frozen
 from ehsched._core.compiled import kernel
 from ehsched._core.errors import InfeasibleScheduleError, UnsupportedError
 from ehsched.model.battery import LEAST_DECAY
@@ -82,9 +82,14 @@ def _run_batteries(
     return battery, overflow, slack
 
 
+def _faults(is_wrong: Bools) -> Any:
+    """The indices of the true entries, in order. There are seldom any, and that is quick to see."""
+    return np.argwhere(is_wrong) if np.count_nonzero(is_wrong) else ()
+
+
 def _replay_whole(instance: Instance, schedule: Schedule, power: Floats) -> Replay:
     transmits = checked_owner(instance, schedule.owner) == np.arange(instance.users)[:, None]
-    for user, slot in np.argwhere((power > 0) & ~transmits):
+    for user, slot in _faults((power > 0) & ~transmits):
         raise InfeasibleScheduleError(
             f"power[{user}, {slot}]: user {user} does not own slot {slot}"
         )
@@ -106,6 +111,12 @@ def _replay_whole(instance: Instance, schedule: Schedule, power: Floats) -> Repl
         _check_survival(instance, spent, battery, slack)
     _check_spending(spent, (battery + slack)[:, :-1])
     battery = np.maximum(battery, 0.0)
+    if instance.limits_waste:
+        _check_waste(instance, overflow)
+    return _outcome(instance, nats, battery, overflow, missed, spent, airtime, mode_airtime)
+
+
+def _check_waste(instance: Instance, overflow: Floats) -> None:
     waste = overflow.sum(axis=1)
     slack = FEASIBILITY_TOLERANCE * (instance.initial_energy + instance.harvest.sum(axis=1))
     for user in np.flatnonzero(waste > instance.max_waste + slack):
@@ -113,7 +124,6 @@ def _replay_whole(instance: Instance, schedule: Schedule, power: Floats) -> Repl
             f"max_waste[{user}]: {waste[user]:g} J overflow, "
             f"above the limit of {instance.max_waste[user]:g} J"
         )
-    return _outcome(instance, nats, battery, overflow, missed, spent, airtime, mode_airtime)
 
 
 def _replay_split(instance: Instance, schedule: SplitSchedule, power: Floats) -> Replay:
@@ -150,7 +160,7 @@ def split_energy(instance: Instance, shares: Floats, full_duplex: bool) -> tuple
 
 
 def _check_spending(spent: Floats, available: Floats) -> None:
-    for slot, user in np.argwhere(((spent > available) & (spent > 0)).T):
+    for slot, user in _faults(((spent > available) & (spent > 0)).T):
         raise InfeasibleScheduleError(
             f"power[{user}, {slot}]: user {user} spends {spent[user, slot]:g} J in slot {slot}, "
             f"but has only {max(available[user, slot], 0):g} J"
@@ -160,7 +170,7 @@ def _check_spending(spent: Floats, available: Floats) -> None:
 def _check_survival(instance: Instance, spent: Floats, battery: Floats, slack: Floats) -> None:
     drains = np.maximum(instance.final_energy, instance.slot_length * instance.sleep_power)
     held = battery + np.maximum(slack, FEASIBILITY_TOLERANCE * drains[:, None])
-    for slot, user in np.argwhere(held.T[1:] < 0):
+    for slot, user in _faults(held.T[1:] < 0):
         _check_spending(spent[:, : slot + 1], held[:, : slot + 1])  # that fault comes first
         raise InfeasibleScheduleError(
             f"sleep_power[{user}]: user {user} runs dry in slot {slot}, "

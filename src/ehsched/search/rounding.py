@@ -37,3 +37,19 @@ def dithered(shares: Floats, users: int, noise: Floats) -> Ints:
         owed[best] -= 1.0
         owner[slot] = best if best < users else IDLE
     return owner
+
+
+@kernel
+def whole_slot_counts(wanted: Floats) -> Ints:
+    """(K,) whole numbers of slots, at least 1, that keep most of what the worst-off user wants."""
+    counts, left = np.empty(len(wanted), np.int64), 0.5
+    for user in range(len(wanted)):
+        counts[user] = max(int(wanted[user] - 1), 1)
+        left += wanted[user] - counts[user]
+    for _ in range(int(left)):
+        worst = 0
+        for user in range(len(wanted)):
+            if counts[user] * wanted[worst] < counts[worst] * wanted[user]:
+                worst = user
+        counts[worst] += 1
+    return counts

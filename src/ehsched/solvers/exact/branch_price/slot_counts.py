@@ -15,6 +15,7 @@ from ehsched.power.prices import cut_values, price_cuts
 from ehsched.power.relaxation import energy_worth
 from ehsched.search.decoding import Budget, decode
 from ehsched.search.local_search import Guide
+from ehsched.search.rounding import whole_slot_counts
 from ehsched.solvers.exact.branch_price.futures import NONE, by_count
 from ehsched.solvers.exact.branch_price.grid import Grid
 from ehsched.solvers.exact.branch_price.pricer import MOST_ENTRIES
@@ -43,10 +44,10 @@ def try_slot_counts(search: Search, grid: Grid, best: Best) -> None:
     """Round the relaxation's numbers of slots, then pass one on to whoever holds the rest back."""
     (users, slots), relaxation = search.problem.snr.shape, search.relaxation
     wanted, deadline = relaxation.shares[:users].sum(axis=1), search.deadline.share(0.7)
-    counts, tried = np.maximum(wanted - 1, 1).astype(np.int64), set[bytes]()
+    counts, tried = whole_slot_counts(wanted), set[bytes]()
     if counts.sum() > slots or 2 * grid.profits[0].size * (wanted.max() + 6) > MOST_ENTRIES:
         return
-    while counts.sum() < slots:
+    while counts.sum() < slots:  # the relaxation left some idle
         counts[(counts / wanted).argmin()] += 1
     while len(tried) < _MOST_TRIES and counts.tobytes() not in tried and not search.is_closed:
         tried.add(counts.tobytes())
