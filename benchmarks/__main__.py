@@ -33,7 +33,9 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("suites", nargs="*", help=f"of {', '.join(SUITES)}; default: exact")
     parser.add_argument("--instances", type=int, help="for each row; default: the suite's own")
     parser.add_argument("--time-limit", type=float, default=60.0, help="seconds for each solve")
-    parser.add_argument("--labels", help="for ablation: a run with shipped-sum's labels")
+    parser.add_argument(
+        "--labels", help="for ablation's first seed: a run with shipped-sum's labels"
+    )
     parser.add_argument("--output", type=Path, default=Path("outputs/bench"))
     given = parser.parse_args(arguments)
     if unknown := set(given.suites) - set(SUITES):

@@ -29,11 +29,14 @@ class Options:
     def draws(self, scenario: NetworkScenario, usual: int) -> list[Instance]:
         return [scenario.draw(SEED, "test", index) for index in range(self.instances or usual)]
 
-    def report(self, name: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    def report(
+        self, name: str, header: Sequence[str], rows: Sequence[Sequence[Any]], is_shown: bool = True
+    ) -> None:
         """Print a Markdown table and keep it as NAME.md."""
         lines = (header, ["---"] * len(header), *rows)
         text = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
-        print(f"{name}\n\n{text}", flush=True)
+        if is_shown:
+            print(f"{name}\n\n{text}", flush=True)
         write_atomically(self.output / f"{name}.md", text.encode())
 
 

@@ -1,87 +1,163 @@
-"""`learned` against `price` at equal time, its own time, and its use as a warm start."""
+"""`learned` against `price` and `exact` at equal time, and as a start for `branch-price`.
 
-from typing import Any
+Every time is that of a whole call to `solve`. The settings take turns on each instance, so that a
+slow spell of the machine falls on all of them.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.common import Options, geometric_mean, timed
-from benchmarks.learned import SETS, gaps_of, reference
-from ehsched import solve, solve_batch
+from benchmarks.common import Options, geometric_mean, paper, timed
+from ehsched import Instance, solve
 from ehsched.plotting.style import PAGE, figure_of, look, plain_log_axis, save_figure
 
-_DECODINGS: list[dict[str, Any]] = [
-    {"polish": False},
-    {"polish": False, "candidates": 8},
-    *({"restarts": restarts} for restarts in (0, 2, 8)),
-]
-# For `learned`, steps buy only a tighter bound; for `price`, a better schedule too.
-_STEPS = {"learned": (1,), "price": (5, 10, 20, 50, 100)}
+Budgets = list[dict[str, Any]]
+# The objective, the users, the slots and the number of instances.
+PANELS = (("sum", 4, 32, 300), ("sum", 8, 64, 100), ("sum", 16, 128, 48), ("min", 16, 128, 24))
+WARM_STARTS = (("sum", 8, 64, 48), ("sum", 16, 128, 48))
+WARM_GAP = 1e-4
+_STEPS = (3, 6, 12, 25, 50, 100)
+_PLAIN, _SEARCHED = {"polish": False}, {"restarts": 0}
+# The foot of the figure, in per cent. A smaller gap is drawn there.
+_LEAST_GAP = 1e-3
 
 
-def _front(options: Options, name: str, method: str) -> list[tuple[float, float]]:
-    """(ms, mean gap in %) of each budget that no faster one beats. Time is the best of three."""
-    points = []
-    for settings in ({"steps": steps, **each} for steps in _STEPS[method] for each in _DECODINGS):
-        runs = [timed(gaps_of, options, name, method, **settings) for _ in range(3)]
-        points.append(
-            (1e3 * min(time for _, time in runs) / len(runs[0][0]), 100 * runs[0][0].mean())
-        )
-    return sorted(p for p in points if not any(q[0] < p[0] and q[1] <= p[1] for q in points))
+class Point(NamedTuple):
+    """The median time of a budget, and its mean gaps in per cent."""
+
+    ms: float
+    gap: float
+    certified: float
+    budget: dict[str, Any]
+
+
+def budgets(objective: str) -> dict[str, Budgets]:
+    """The options that each method is run with. `price` gets all of `learned`'s, at any steps."""
+    shared: Budgets = [_PLAIN, _PLAIN | {"candidates": 8}, _SEARCHED, {"restarts": 2}]
+    if objective == "sum":
+        shared += [each | {"rounds": count} for each in (_PLAIN, _SEARCHED) for count in (1, 2, 4)]
+        # At one step the relaxation costs nothing, and the network's own layers give the bound.
+        ours = [{"steps": 1, "rounds": 0} | each for each in shared[1:]]
+        exact: Budgets = [{"gap": gap} for gap in (1e-3, 3e-4, 1e-4, 1e-6)]
+    else:
+        limits = (0.004, 0.006, 0.008, 0.010, 0.012, 0.015, 0.020)
+        shared += [_SEARCHED | {"time_limit": limit} for limit in limits]
+        ours = [{"steps": 1} | each for each in shared[1:]]
+        exact = [{"time_limit": limit} for limit in (0.1, 0.5, 2.0)]
+    rival = [{"steps": steps} | each for steps in _STEPS for each in shared]
+    return {"learned": [_PLAIN, *ours, {}], "price": [*rival, {}], "exact": exact}
+
+
+def measured(instances: list[Instance], objective: str) -> dict[str, list[Point]]:
+    """The gap is to the best schedule that any call found, which for the sum is the optimum."""
+    calls = [(method, each) for method, grid in budgets(objective).items() for each in grid]
+    records = []
+    for instance in [instances[0], *instances]:  # the first loads the kernels
+        runs = [timed(solve, instance, objective, method, **each) for method, each in calls]
+        records.append([(1e3 * time, found.value, found.gap) for found, time in runs])
+    times, values, certified = np.array(records[1:]).transpose(2, 0, 1)
+    gaps = 1 - values / values.max(axis=1, keepdims=True)
+    figures = np.median(times, axis=0), 100 * gaps.mean(axis=0), 100 * certified.mean(axis=0)
+    points: dict[str, list[Point]] = {}
+    for (method, budget), *numbers in zip(calls, *figures, strict=True):
+        points.setdefault(method, []).append(Point(*numbers, budget))
+    return points
+
+
+def front(points: list[Point]) -> list[Point]:
+    """The budgets that no faster one beats."""
+    kept: list[Point] = []
+    for point in sorted(points, key=lambda each: each.ms):
+        if not kept or point.gap < kept[-1].gap:
+            kept.append(point)
+    return kept
+
+
+def gap_in(ms: float, points: list[Point]) -> float:
+    """The least mean gap in a mean time, where the calls may be shared between two budgets."""
+    faster = [each for each in points if each.ms <= ms] or [min(points, key=lambda p: p.ms)]
+    mixed = (
+        np.interp(ms, (one.ms, other.ms), (one.gap, other.gap))
+        for one in faster
+        for other in points
+        if other.ms > max(ms, one.ms)
+    )
+    return float(min([*mixed, *(each.gap for each in faster)]))
+
+
+def _spelled(budget: dict[str, Any]) -> str:
+    return " ".join(f"{key}={value}" for key, value in budget.items()) or "defaults"
 
 
 def against_time(options: Options) -> None:
-    rows = []
-    with figure_of(PAGE, 2.7) as figure:
-        for axes, name in zip(figure.subplots(1, 2), ("sum 4×16", "sum 4×32"), strict=True):
-            fronts = {method: _front(options, name, method) for method in _STEPS}
-            for method, front in fronts.items():
-                axes.plot(*zip(*front, strict=True), label=method, **look(method))
-            for time, gap in fronts["learned"]:
-                rival = min(
-                    gap
-                    for spent, gap in fronts["price"]
-                    if spent <= max(time, fronts["price"][0][0])
-                )
-                rows.append([name, f"{time:.2f}", f"{gap:.4f}", f"{rival:.4f}"])
+    rows, every = [], []
+    with figure_of(PAGE, 5.0) as figure:
+        for axes, (objective, *size, count) in zip(
+            figure.subplots(2, 2).flat, PANELS, strict=False
+        ):
+            name = "{} {}×{}".format(objective, *size)
+            points = measured(options.draws(paper(*size), count), objective)
+            for method, found in points.items():
+                kept = front(found)
+                gaps = [max(each.gap, _LEAST_GAP) for each in kept]
+                axes.plot([each.ms for each in kept], gaps, label=method, **look(method))
+                every += [
+                    [name, method, _spelled(budget), f"{ms:.2f}", f"{gap:.4f}", f"{proven:.4f}"]
+                    for ms, gap, proven, budget in found
+                ]
+            for ms, gap, _, budget in front(points["learned"]):
+                rival = gap_in(ms, points["price"])
+                figures = [f"{ms:.2f}", f"{gap:.4f}", f"{rival:.4f}"]
+                rows.append([name, _spelled(budget), *figures, f"{gap / max(rival, 1e-9):.2f}"])
             axes.set(title=name, xscale="log", yscale="log")
-            axes.set(
-                xlabel="time for each instance in a batch (ms)", ylabel="mean gap to exact (%)"
-            )
-            plain_log_axis(axes.yaxis)
+            axes.set(xlabel="time of a call (ms)", ylabel="mean gap (%)")
             plain_log_axis(axes.xaxis)
-            axes.set_xticks([0.2, 0.5, 1, 2])
+            plain_log_axis(axes.yaxis)
             axes.legend()
     save_figure(figure, options.output / "gap-against-time.png")
-    options.report(
-        "equal-time", ["instances", "ms", "learned gap, %", "best price gap in that time, %"], rows
-    )
+    header = ["instances", "method", "options", "ms", "gap, %", "certified gap, %"]
+    options.report("budgets", header, every, is_shown=False)
+    header = ["instances", "learned with", "ms", "gap, %", "price in that time, %", "ratio"]
+    options.report("equal-time", header, rows)
+    _call_time(options)
 
-    draws = reference(options, "sum 4×32")[0]
-    runs = [timed(solve_batch, draws, "sum", "learned", polish=False, workers=1) for _ in range(5)]
-    ours = np.median([time for _, time in runs]) / len(draws)
-    header = ["learned, batched, no polish", "ms for each instance"]
-    options.report("learned-speed", header, [["sum 4×32", f"{1e3 * ours:.3f}"]])
+
+def _call_time(options: Options) -> None:
+    draws, methods = options.draws(paper(4, 32), 1000), ("learned", "price")
+    times = [[timed(solve, each, method=m, polish=False)[1] for m in methods] for each in draws]
+    ours, rival = 1e3 * np.median(times, axis=0)
+    header = ["a call without polish", "learned, ms", "price with 100 steps, ms", "ratio"]
+    row = ["sum 4×32", f"{ours:.3f}", f"{rival:.3f}", f"{ours / rival:.2f}"]
+    options.report("learned-speed", header, [row])
 
 
 def warm_start(options: Options) -> None:
-    """The warm time leaves out the network's own, which is shown beside it."""
+    """A start from `price` with one round has slot prices too, and shows what the network adds."""
+    starts: dict[str, dict[str, Any] | None] = {
+        "nothing": None,
+        "learned, no polish": {"method": "learned", "polish": False},
+        "learned": {"method": "learned"},
+        "price, 12 steps and a round": {"method": "price", "steps": 12, "rounds": 1, "restarts": 0},
+    }
+
+    def proven(instance: Instance, objective: str, start: dict[str, Any] | None) -> Any:
+        first = start and solve(instance, objective, **start)
+        return solve(instance, objective, "branch-price", gap=WARM_GAP, start=first)
+
     rows = []
-    for name in ("sum 4×32", "min 3×10"):
-        objective, runs = SETS[name][0], []
-        for instance in reference(options, name)[0][:100]:
-            guess, cold = (solve(instance, objective, each) for each in ("learned", "gbd-tree"))
-            warm = solve(instance, objective, "gbd-tree", start=guess)
-            nodes = (each.counts.get("nodes", 0) + 1 for each in (cold, warm))
-            runs.append((1e3 * cold.seconds, 1e3 * warm.seconds, 1e3 * guess.seconds, *nodes))
-        rows.append(
-            [name, *(f"{geometric_mean(column):.1f}" for column in zip(*runs, strict=True))]
-        )
-    header = [
-        "geometric mean",
-        "cold, ms",
-        "warm, ms",
-        "learned itself, ms",
-        "cold nodes",
-        "warm nodes",
-    ]
+    for objective, *size, count in WARM_STARTS:
+        draws = options.draws(paper(*size), count)
+        runs = [
+            [timed(proven, each, objective, start) for start in starts.values()]
+            for each in [draws[0], *draws]
+        ][1:]
+        assert all(found.gap <= WARM_GAP for run in runs for found, _ in run)
+        columns = list(zip(*runs, strict=True))
+        times = [1e3 * geometric_mean([time for _, time in column]) for column in columns]
+        for name, column, time in zip(starts, columns, times, strict=True):
+            rounds = np.mean([found.counts.get("rounds", 0) for found, _ in column])
+            figures = [f"{time:.1f}", f"{rounds:.1f}", f"{times[0] / time:.2f}×"]
+            rows.append(["{} {}×{}".format(objective, *size), name, *figures])
+    header = ["instances", "started from", "ms, with the start", "rounds", "cold over this"]
     options.report("warm-start", header, rows)

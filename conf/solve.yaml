@@ -23,6 +23,7 @@ lookahead: null
 planner: null
 polish: null
 steps: null
+rounds: null
 candidates: null
 restarts: null
 seed: null

@@ -4,7 +4,6 @@ defaults:
   - override /solver: price
 
 labels: {train: 0, validation: 64, test: 64}
-model: {layers: 10}
 trainer:
   init: shipped
   supervised_steps: 0

@@ -15,7 +15,8 @@ labels: {train: 2048, validation: 512, test: 64}
 model: {layers: 10}
 trainer:
   supervised_steps: 500
-  finetune_steps: 5500
-  finetune_learning_rate: 0.0012
-  finetune_sizes: [[2, 8], [2, 16], [3, 10], [3, 10], [4, 16], [4, 32], [8, 64], [16, 128], [16, 128]]
+  finetune_steps: 15000
+  finetune_learning_rate: 0.002
+  finetune_sizes: [[2, 8], [2, 16], [2, 16], [3, 10], [3, 10], [3, 10], [4, 16], [4, 32], [8, 64],
+                   [16, 128], [16, 128], [16, 128]]
   validate_every: 500

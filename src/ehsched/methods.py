@@ -204,25 +204,30 @@ def _solve_own(
     return verify_proposal(instance, goal, name_of(method), proposal, seconds)
 
 
-_warm: set[tuple[str, str, bool]] = set()
+_warm: set[tuple[str, str, bool, bool]] = set()
 
 
 def warm_up(
     objective: str, method: str, options: Mapping[str, Any], like: Iterable[Instance]
 ) -> None:
     """Keep imports and compilation for instances `like` these out of any time or time limit."""
-    kept = {name: options[name] for name in ("checkpoint", "tuning", "planner") if name in options}
+    loaded = ("checkpoint", "tuning", "planner", "rounds")
+    kept = {name: options[name] for name in loaded if name in options}
     given = [name for name, value in options.items() if value is not None]
     for instance in like:
         goal = Objective.of(objective, instance.users)
         name = fastest_exact(instance, goal, given) if method == DEFAULT_METHOD else method
-        if (key := (objective, name, instance.is_ideal)) in _warm:
+        if (key := (objective, name, instance.is_ideal, bool(kept.get("rounds")))) in _warm:
             continue
         count = 1 if name.startswith(("minlp", "gbd-paper")) else _WARM_UP_DRAWS
         draws = [(PaperScenario(slots=5).draw(0, "train", at), objective) for at in range(count)]
         if name == "branch-price":  # these need its envelope, local search and linear programme
             draws.append((PaperScenario(users=6, slots=48, noise_dbm=15).draw(0, "train"), "sum"))
             draws.append((PaperScenario(users=3).draw(0, "train"), "min"))
+        elif name == "learned" or kept.get("rounds"):  # too large to be proven without a round
+            draws.append(
+                (PaperScenario(users=6, slots=48, noise_dbm=15).draw(0, "train"), objective)
+            )
         for draw, wanted in draws:
             real = {} if instance.is_ideal else {"circuit_power": 1e-4, "sleep_power": 1e-5}
             with suppress(UnsupportedError, InfeasibleScheduleError):  # the real ones will say so

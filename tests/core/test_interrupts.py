@@ -226,8 +226,8 @@ def test_slow_labelling_shows_the_time_left_and_names_the_faster_method(
 ):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("ehsched._core.console._SECONDS_BETWEEN_LINES", 0.0)
-    counts = ["labels.train=2", "labels.validation=0", "labels.test=0", "workers=1"]
+    counts = ["labels.train=3", "labels.validation=0", "labels.test=0", "workers=1"]
     assert main(["label", "scenario.users=4", "scenario.slots=16", *counts]) == 0
     said = capsys.readouterr().err
     assert "solver=exact" in said
-    assert "label: 1 of 2, about 0:" in said
+    assert "label: 2 of 3, about 0:" in said

@@ -40,13 +40,20 @@ def progress(description: str, total: int, done: int = 0) -> Iterator[Callable[[
     with Bars(*columns, console=console, redirect_stdout=False, speed_estimate_period=1e9) as bars:
         task, logged = bars.add_task(f"{description:<10}", total=total, completed=done), started
         bars.advance(task, 0)
+        first: tuple[float, float] | None = None  # the pace is taken after compilation and imports
 
         def advance(count: int) -> None:
-            nonlocal logged
+            nonlocal logged, first
             bars.advance(task, count)
             now, made = time.monotonic(), bars.tasks[0].completed
-            if not console.is_terminal and now - logged >= _SECONDS_BETWEEN_LINES and made < total:
-                left = timedelta(seconds=round((now - started) * (total - made) / (made - done)))
+            if first is None or made == first[1]:
+                first, logged = (now, made), now
+            elif (
+                not console.is_terminal and now - logged >= _SECONDS_BETWEEN_LINES and made < total
+            ):
+                left = timedelta(
+                    seconds=round((now - first[0]) * (total - made) / (made - first[1]))
+                )
                 _log.info("%s: %d of %d, about %s left", description, made, total, left)
                 logged = now
 

@@ -33,12 +33,15 @@ shared:
   model.layers: The network's depth.
   model.width: Features in each layer, for each user and slot.
   model.waterfilling: Whether each layer water-fills its soft schedule.
+  model.contenders: "Users that the network weighs for each slot. null: all, in a slower network without slot prices."
+  model.steps: Steps of the price relaxation before the first layer.
   trainer.supervised_steps: Steps of imitating the optimal labels.
   trainer.finetune_steps: Steps, after those, of raising the rate itself on fresh draws.
   trainer.batch_size: Instances in a step; fewer when fine-tuning on large ones.
   trainer.learning_rate: The peak learning rate of the supervised steps.
   trainer.finetune_learning_rate: The peak learning rate of fine-tuning.
   trainer.finetune_sizes: "[users, slots] pairs to fine-tune on. Empty: the scenario's own."
+  trainer.weighted_share: The share of fine-tuning draws that get random weights, for the sum-rate.
   trainer.tuning_generations: Generations of the search that tunes online-lyapunov, with model=online.
   trainer.validate_every: Steps between validations, and between saved states.
   trainer.init: 'A checkpoint to start from, or "shipped". null: random weights.'
@@ -72,6 +75,7 @@ shared:
   scenario.csi_error_share: Of the other draws, the share with an error in the channel estimate.
   scenario.capacity_share: The share of draws with a finite battery.
   scenario.idle_share: The share of blocks in which a slot may be idle.
+  scenario.real_share: The share of blocks with real radios and batteries, each of a random make.
 
 # Keys of `solve`, of a scenario, and of a radio's or battery's own file.
 hardware:
@@ -114,6 +118,7 @@ solve:
   planner: "The method that makes online-replan's plans, price or exact. null: price."
   polish: "Whether local search improves the rounded schedule. null: it does."
   steps: "Steps of the price relaxation, which gives the bound. null: the method's default."
+  rounds: "Rounds of slot prices, which tighten the bound of price and learned. null: the method's default."
   candidates: "Random roundings to try. null: the method's default."
   restarts: "Restarts of the local search. null: the method's default."
   seed: "Seeds the random roundings. null: 0."

@@ -21,9 +21,15 @@ from ehsched._core.storage import (
 )
 from ehsched.scenarios.hardware_keys import HARDWARE_KEYS
 
-# Version 2 adds a user's own code and files, and version 3 real radios and the objective
-# "proportional". A file is written under the lowest version that can hold it.
-FORMAT_VERSION = 3
+# Version 2 adds a user's own code and files, version 3 real radios and the objective
+# "proportional", and version 4 these keys. A file is written as the lowest that can hold it.
+FORMAT_VERSION = 4
+_KEYS_OF_VERSION_4 = {
+    "scenario": "real_share",
+    "solver": "rounds",
+    "model": "contenders",
+    "trainer": "weighted_share",
+}
 CONFIG, LABELS, TRAINING, CHECKPOINT = "config.yaml", "labels", "training", "checkpoint"
 METRICS, FIGURES, TENSORBOARD, CLAIM = "metrics.json", "figures", "tensorboard", "settings.json"
 JOB, SOURCE = "job.json", "source.json"
@@ -92,7 +98,9 @@ def _versioned(settings: Mapping[str, Any]) -> dict[str, Any]:
     version = 2 if "files" in names or any(map(is_own, names)) else 1
     is_real = {"hardware", *HARDWARE_KEYS} & set(settings.get("scenario") or ())
     if is_real or settings.get("objective") in ("proportional", {"name": "proportional"}):
-        version = FORMAT_VERSION
+        version = 3
+    if any(key in (settings.get(part) or ()) for part, key in _KEYS_OF_VERSION_4.items()):
+        version = 4
     return {"format_version": version, **settings}
 
 

@@ -9,6 +9,7 @@ from ehsched._core.errors import InputError, UnsupportedError
 from ehsched.experiments import folder
 from ehsched.experiments.label import Labels, check_labelling, fitted_to_files, label
 from ehsched.experiments.settings import RunSettings
+from ehsched.experiments.training.shape import with_stored_shape
 from ehsched.scenarios.network import SPLITS
 
 _log = logging.getLogger(__name__)
@@ -16,7 +17,7 @@ _log = logging.getLogger(__name__)
 
 def run_stages(settings: RunSettings, run_dir: Path, stages: tuple[str, ...], command: str) -> None:
     """Check every stage's settings, then run the stages."""
-    settings = fitted_to_files(settings)
+    settings = with_stored_shape(fitted_to_files(settings), run_dir, "train" in stages)
     labels = Labels(settings, run_dir)
     if "label" in stages:
         check_labelling(settings)

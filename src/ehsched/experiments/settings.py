@@ -2,7 +2,15 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, PrivateAttr, Tag, model_validator
+from pydantic import (
+    Discriminator,
+    Field,
+    PrivateAttr,
+    SerializerFunctionWrapHandler,
+    Tag,
+    model_serializer,
+    model_validator,
+)
 
 from ehsched._core.errors import InputError
 from ehsched._core.own_code import OwnCode, is_own
@@ -39,7 +47,16 @@ class ObjectiveSettings(Settings):
     name: Literal["sum", "min", "proportional"] = "sum"
 
 
-class MethodOptions(Settings):
+class _WithLaterKeys(Settings):
+    """Keys that the first release lacks are stored only where they are used."""
+
+    @model_serializer(mode="wrap")
+    def _as_stored(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        unused = (("rounds", None), ("weighted_share", 0))
+        return {key: value for key, value in dump(self).items() if (key, value) not in unused}
+
+
+class MethodOptions(_WithLaterKeys):
     """The options of `solve`. None leaves the method's default."""
 
     method: str | None = None
@@ -51,6 +68,7 @@ class MethodOptions(Settings):
     steps: Count | None = None
     candidates: Whole | None = None
     restarts: Whole | None = None
+    rounds: Whole | None = None
 
     def given(self) -> dict[str, Any]:
         """Keyword arguments for `solve`."""
@@ -86,7 +104,7 @@ class LabelSettings(Settings):
         return self
 
 
-class TrainerSettings(Settings):
+class TrainerSettings(_WithLaterKeys):
     """Two stages: imitate the labels, then raise the rate itself, without labels."""
 
     supervised_steps: Whole = 600
@@ -159,4 +177,6 @@ class RunSettings(Settings):
         if not isinstance(self.scenario, OwnScenario):  # so that the first release opens ideal runs
             keys = config["scenario"].items()
             config["scenario"] = {k: v for k, v in keys if v is not None or k not in HARDWARE_KEYS}
+            if not config["scenario"].get("real_share", True):
+                del config["scenario"]["real_share"]
         return config

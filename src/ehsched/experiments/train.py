@@ -19,6 +19,7 @@ from ehsched.experiments.label import Labels
 from ehsched.experiments.settings import RunSettings, TrainerSettings
 from ehsched.experiments.training.offline import OfflineTask
 from ehsched.experiments.training.online import OnlineTask
+from ehsched.experiments.training.shape import with_stored_shape
 from ehsched.experiments.training.state import TrainingState
 from ehsched.learning.checkpoint import Checkpoint
 from ehsched.learning.own_network import OwnNetwork, seeded_torch
@@ -78,6 +79,7 @@ def one_thread() -> Iterator[None]:
 
 def train(settings: RunSettings, run_dir: Path, command: str = "") -> None:
     """Write the checkpoint. Each step's data depends on the seed and the step's number alone."""
+    settings = with_stored_shape(settings, run_dir, will_train=True)
     labels, trainer = Labels(settings, run_dir), settings.trainer
     task, work = make_task(labels), run_dir / folder.TRAINING
     task.read_labels()
@@ -95,6 +97,11 @@ def train(settings: RunSettings, run_dir: Path, command: str = "") -> None:
         folder.claim(work, training_origin(labels) | source)
         folder.write_record(run_dir, "train", settings.stored(), command)
         state.restore(work / "state.safetensors")
+        if task.can_only_resume and not state.curves:
+            raise InputError(
+                f"{work}: began from an earlier release's shipped network, and holds no state "
+                "to go on from; use another run_dir"
+            )
         events = run_dir / folder.TENSORBOARD / "training"
         shutil.rmtree(events, ignore_errors=True)
         with SummaryWriter(str(events)) as writer, progress("train", total, state.step) as advance:

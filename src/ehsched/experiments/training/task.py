@@ -13,6 +13,7 @@ from ehsched.experiments.label import Labels, Place
 from ehsched.experiments.settings import AnyScenario
 from ehsched.experiments.shards import batch_of
 from ehsched.learning.checkpoint import Network, open_if_own, resolve_checkpoint
+from ehsched.learning.settings import NetworkSettings
 from ehsched.model.instance import Instance
 from ehsched.model.objective import OBJECTIVES
 from ehsched.model.transmitter import bits_per_nat
@@ -59,9 +60,16 @@ class TrainingTask:
     def _own_size(self) -> tuple[int, ...]:
         return self.settings.scenario.draw(self.settings.seed, "train").gain.shape
 
+    @property
+    def can_only_resume(self) -> bool:
+        """Whether the run began from a dense network that an earlier release shipped."""
+        shape = self.settings.model
+        is_dense = isinstance(shape, NetworkSettings) and not shape.has_contenders
+        return is_dense and shape.kind == "offline" and self.settings.trainer.init == "shipped"
+
     def started(self, network: _Network) -> _Network:
         """The network with the weights of `trainer.init`, if there is one."""
-        if (init := self.settings.trainer.init) is not None:
+        if (init := self.settings.trainer.init) is not None and not self.can_only_resume:
             try:
                 source = None if init == "shipped" else open_if_own(init, self.settings.code)
                 known = resolve_checkpoint(source, self.objective, network.settings.kind)
@@ -71,6 +79,9 @@ class TrainingTask:
                 known.network.settings.model_dump(), network.settings.model_dump(), ".model"
             ):
                 raise InputError(f"trainer.init: that checkpoint has {found}")
+            if type(known.network) is not type(network):
+                contenders = getattr(known.network.settings, "contenders", None) or "null"
+                raise InputError(f"trainer.init: that checkpoint has model.contenders={contenders}")
             network.load_state_dict(known.network.state_dict())
         return network
 
