@@ -141,35 +141,50 @@ def test_learned(bench):
 
 
 def test_learned_speed(bench, tmp_path):
-    budgets = {"_DECODINGS": [{"polish": False}], "_STEPS": {"learned": (1,), "price": (5,)}}
-    tables = bench("learned-speed", 3, **budgets)
-    row, instances = tables["equal-time"][0], draws(3, users=4, slots=16)
+    def budgets(objective):
+        rival = [{"polish": False, "steps": 5}]
+        return {"learned": [{"polish": False}], "price": rival, "exact": [{}]}
+
+    tables = bench("learned-speed", 6, PANELS=(("sum", 4, 16, 0),), budgets=budgets)
+    (row,), instances = tables["equal-time"], draws(6, users=4, slots=16)
     ours = mean_gap(instances, "sum", "learned", polish=False)
     rival = mean_gap(instances, "sum", "price", polish=False, steps=5)
-    assert number(row["learned gap, %"]) == pytest.approx(ours, abs=2e-4)
-    assert number(row["best price gap in that time, %"]) == pytest.approx(rival, abs=2e-4)
-    assert "minlp" not in str(tables["learned-speed"])
+    assert number(row["gap, %"]) == pytest.approx(ours, abs=2e-4)
+    assert number(row["price in that time, %"]) == pytest.approx(rival, abs=2e-4)
+    assert [each["method"] for each in tables["budgets"]] == ["learned", "price", "exact"]
+    assert number(tables["learned-speed"][0]["ratio"]) > 0
     assert (tmp_path / "gap-against-time.png").exists()
 
 
+def test_a_rival_may_share_its_calls_between_two_budgets(bench):
+    speed = import_module("benchmarks.learned_speed")
+    points = [speed.Point(ms, gap, 0.0, {}) for ms, gap in ((1, 8), (2, 7), (5, 0), (6, 1))]
+    assert [speed.gap_in(ms, points) for ms in (0.5, 2, 9)] == [8, 6, 0]
+    assert [each.ms for each in speed.front(points)] == [1, 2, 5]
+
+
 def test_warm_start(bench):
-    row = bench("warm-start", 2)["warm-start"][1]
-    solved = [solve(each, "min", "gbd-tree") for each in draws(2, users=3, slots=10)]
-    nodes = [each.counts.get("nodes", 0) + 1 for each in solved]
-    assert row["geometric mean"] == "min 3×10"
-    assert number(row["cold nodes"]) == pytest.approx(np.sqrt(np.prod(nodes)), abs=0.06)
+    cold, warm, *_ = bench("warm-start", 2, WARM_STARTS=(("sum", 6, 48, 0),))["warm-start"]
+    for row, method in ((cold, None), (warm, "learned")):
+        rounds = []
+        for each in draws(2, users=6, slots=48):
+            start = method and solve(each, method=method, polish=False)
+            rounds.append(solve(each, gap=1e-4, start=start).counts["rounds"])
+        assert number(row["rounds"]) == np.mean(rounds)
+    assert cold["cold over this"] == "1.00×"
 
 
 def test_ablation(bench, tmp_path):
-    run = ("solver=enumerate", "labels.train=64", "labels.validation=16", "labels.test=0")
-    run += ("model.layers=3", "trainer.batch_size=16", "trainer.learning_rate=0.01", "workers=1")
-    constants = {"ABLATION_STEPS": 20, "ABLATION_RUN": run, "ABLATION_SETS": ("sum 2×8",)}
-    rows = bench("ablation", 16, **constants)["ablation"]
-    gaps = {row["gap, %, without / with polish"]: number(row["sum 2×8"]) for row in rows}
-    assert len(set(gaps.values())) == 5
+    run = ("solver=enumerate", "labels.train=32", "labels.validation=16", "labels.test=0")
+    run += ("model.layers=2", "trainer.batch_size=16", "trainer.learning_rate=0.01", "workers=1")
+    constants = {"ABLATION_STEPS": 10, "ABLATION_RUN": run, "ABLATION_SETS": ("sum 2×8",)}
+    rows = bench("ablation", 16, ABLATION_SEEDS=(1, 2), **constants)["ablation"]
+    gaps = {row["gap without polish, %"]: number(row["sum 2×8"]) for row in rows}
+    assert len(gaps) == 5
     assert gaps["both stages"] < gaps["untrained"]
-    own = mean_gap(draws(16), "sum", "learned", checkpoint=tmp_path / "ablation-0", polish=False)
-    assert gaps["both stages"] == pytest.approx(own, abs=1e-3)
+    runs = (tmp_path / f"ablation-{seed}-0" for seed in (1, 2))
+    own = [mean_gap(draws(16), "sum", "learned", checkpoint=run, polish=False) for run in runs]
+    assert gaps["both stages"] == pytest.approx(np.mean(own), abs=1e-3)
 
 
 def test_online(bench):

@@ -11,10 +11,10 @@ scenario:
   real_share: 0.2
 solver: {time_limit: 0.6}
 labels: {train: 6144, validation: 768, test: 256}
-model: {layers: 6}
+model: {layers: 5, steps: 8}
 trainer:
-  supervised_steps: 5000
-  finetune_steps: 11000
+  supervised_steps: 3000
+  finetune_steps: 15000
   finetune_learning_rate: 0.0015
   weighted_share: 0.15
   finetune_sizes: [[2, 8], [2, 8], [3, 12], [4, 16], [4, 16], [4, 32], [4, 32], [8, 64], [16, 128]]

@@ -10,7 +10,6 @@ from scipy.io import loadmat
 
 from ehsched import (
     InputError,
-    UnsupportedError,
     battery_preset,
     load_labels,
     load_solution,
@@ -20,6 +19,7 @@ from ehsched import (
 )
 from ehsched.cli import main
 from ehsched.experiments import shards
+from ehsched.power.batch import values_of
 from ehsched.scenarios import PaperScenario
 
 from real_radios import real_instance
@@ -127,13 +127,14 @@ def test_a_shard_keeps_any_mixture_of_radios():
         stored = shard.schedule(index)
         for name in ("owner", "power", "airtime", "mode_airtime"):
             assert np.array_equal(getattr(stored, name, None), getattr(solution, name))
-    with pytest.raises(UnsupportedError, match="networks do not handle"):
-        shard.batch("sum")
+    kept = shard.scheduled()
+    values = values_of(kept.batch("sum"), kept.arrays["owner"].copy())
+    np.testing.assert_allclose(values, kept.bound_in_nats, rtol=2e-6, atol=1e-9)
 
 
 def test_a_run_counts_infeasible_draws_and_rules_that_run_dry(capsys):
     real = ["radio=cc2420", "scenario.sleep_power=1.3e-3", "scenario.capacity_mj=4"]
-    assert main(["run", *TINY, "labels.test=24", *real]) == 0
+    assert main(["run", *TINY, "labels.test=24", "model=online", *real]) == 0
     printed = capsys.readouterr()
     labels = load_labels("run", "test")
     infeasible = [solution for _, solution in labels if solution.status == "infeasible"]
@@ -142,16 +143,26 @@ def test_a_run_counts_infeasible_draws_and_rules_that_run_dry(capsys):
     assert all(label.value == solve(instance).value for instance, label in labels)
     assert f"({len(infeasible)} more are infeasible)" in printed.out
     assert "No network is trained" in printed.err
-    assert "learned is left out" in printed.err
     metrics = json.loads(Path("run/metrics.json").read_text())
     assert metrics["infeasible"] == len(infeasible)
     assert metrics["methods"]["online-greedy"]["failed"] > 0
     assert main(["train", "run_dir=run"]) == 2
-    assert "the networks do not handle" in capsys.readouterr().err
+    assert "the policy network does not handle" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("objective", ["sum", "proportional"])
+def test_a_run_trains_the_scheduler_on_real_radios(objective):
+    real = ["radio=cc2420", "scenario.sleep_power=1.3e-3", "scenario.capacity_mj=4"]
+    counts = ["labels.train=16", "labels.validation=8", "labels.test=8"]
+    steps = ["trainer.supervised_steps=2", "trainer.finetune_steps=2", "trainer.batch_size=8"]
+    words = [*counts, *steps, f"objective={objective}", "evaluation.methods=[learned]"]
+    assert main(["run", *TINY, *real, *words]) == 0
+    learned = json.loads(Path("run/metrics.json").read_text())["methods"]["learned"]
+    assert learned["gap_to_bound"]["mean"] < 0.01
 
 
 def test_an_ideal_run_is_not_resumed_with_a_radio(capsys):
-    assert main(["label", *TINY, "labels.test=0"]) == 0
+    assert main(["label", *TINY, "labels.test=0", "model.contenders=null"]) == 0
     assert Path("run/config.yaml").read_text().startswith("format_version: 1")
     assert main(["label", "run_dir=run", "battery=supercapacitor"]) == 2
     assert "scenario.leakage=null, not" in capsys.readouterr().err

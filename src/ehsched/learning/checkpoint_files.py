@@ -7,7 +7,7 @@ import hashlib
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -109,9 +109,14 @@ def refuse_other_objective(trained_for: str, objective: str) -> None:
 def load_compiled(path: PathLike | None, objective: str) -> CompiledNetwork | None:
     """The network at a path, or the shipped one. None for a kind that needs torch."""
     if path is None:
-        return _compiled(SHIPPED / f"offline-{objective}", objective, None)
+        return _shipped(objective)
     folder = folder_of(path).resolve()
     return _compiled(folder, objective, file_stamps(folder))
+
+
+@cache
+def _shipped(objective: str) -> CompiledNetwork | None:
+    return _compiled(SHIPPED / f"offline-{objective}", objective, None)
 
 
 @lru_cache(maxsize=8)

@@ -14,14 +14,28 @@ from numpy.typing import NDArray
 
 from ehsched._core.arrays import Floats, Ints
 from ehsched._core.compiled import inline_kernel, kernel
-from ehsched.learning.features import SAME_PRICE, squash
-from ehsched.model.battery import next_battery
+from ehsched.learning.blocks import (
+    BATTERY,
+    BEFORE,
+    BEND,
+    GIVE,
+    LEAST_LATER,
+    MOST_LATER,
+    MOVED,
+    PRICE_AFTER,
+    PRICE_BEFORE,
+    SPEND,
+    VARIANCE,
+    WHOLE,
+    WIDTH,
+    contrast,
+    note_blocks,
+)
+from ehsched.learning.features import squash
 from ehsched.model.objective import is_linear, is_logarithmic
-from ehsched.model.transmitter import best_energy, curve_energy
 from ehsched.power.batch import Batch, member
 from ehsched.power.prices import price_cuts
-from ehsched.power.problem import Problem, ideal_or_real
-from ehsched.power.real_parts import DECAY, HARVESTING, LEAST, SENDING
+from ehsched.power.problem import Problem
 from ehsched.power.relaxation import Relaxation, advance, read_prices
 from ehsched.search.rounding import whole_slot_counts
 
@@ -35,16 +49,8 @@ LEAD, _MOST_LEAD = 32, 4.0
 _LEAST_FIRST_SHARE = 0.02
 # Where energy is free its worth is 0, and this share of the rate is the unit.
 _RATE_IN_UNIT = 0.03
-# A spend is also looked at with its price this many times higher and lower. Under Shannon's rate
-# the difference is worth _SHANNON_GIVE nats; on a straight piece it is a jump, and at a limit 0.
-_PRICE_STEP = 1.25
-_SHANNON_GIVE = _PRICE_STEP - 1 / _PRICE_STEP
 # A contender that holds less than this share can be replaced.
 _WEAK_SHARE = 0.1
-# Columns of a contender's notes. A block is a user's run of slots at one price.
-_SPEND, _GIVE, _BATTERY, _LEAST_LATER, _MOST_LATER, _BEFORE, _GAIN, _WHOLE, _BEND = range(9)
-_WIDTH, _VARIANCE, _PRICE_BEFORE, _PRICE_AFTER, _MOVED = range(9, 14)
-_NOTES = 14
 
 
 class Reading(NamedTuple):
@@ -78,48 +84,6 @@ class Reading(NamedTuple):
 
 
 @kernel
-def _ideal_battery(problem: Problem) -> tuple[Floats, Floats, Floats, Floats]:
-    nothing = np.zeros(problem.snr.shape)
-    return problem.harvest, nothing, nothing, np.ones(len(nothing))
-
-
-@kernel
-def _real_battery(problem: Problem) -> tuple[Floats, Floats, Floats, Floats]:
-    energies = problem.real.energies
-    return energies[HARVESTING], energies[SENDING], energies[LEAST], problem.real.users[DECAY]
-
-
-@kernel
-def _ideal_spends(problem: Problem, rows: Ints, price: Floats, factor: float) -> Floats:
-    spends, snr, most = np.zeros(rows.shape), problem.snr, problem.max_battery
-    for slot in range(len(rows)):
-        for place in range(rows.shape[1]):
-            user = rows[slot, place]
-            if user < len(snr):
-                now = factor * price[user, slot]
-                spends[slot, place] = best_energy(snr[user, slot], now, most[user, slot])
-    return spends
-
-
-@kernel
-def _real_spends(problem: Problem, rows: Ints, price: Floats, factor: float) -> Floats:
-    spends, curves, most = np.zeros(rows.shape), problem.real.curves, problem.max_battery
-    for slot in range(len(rows)):
-        for place in range(rows.shape[1]):
-            user = rows[slot, place]
-            if user < len(most):
-                now = factor * price[user, slot]
-                spends[slot, place] = curve_energy(curves, user, slot, now, most[user, slot])
-    return spends
-
-
-# (K, M) the arrivals when harvesting and when sending, and the reserve; (K,) the decay.
-_battery = ideal_or_real(_ideal_battery, _real_battery)
-# (M, C) what each contender would spend in a whole slot, at a multiple of its price.
-_spends = ideal_or_real(_ideal_spends, _real_spends)
-
-
-@kernel
 def _replace_weakest(gains: Floats, shares: Floats, rows: Ints, features: Singles) -> None:
     """The outsider with the largest of the (M, rows) gains may replace the weakest contender."""
     is_in = np.full(len(shares), -1)
@@ -135,70 +99,6 @@ def _replace_weakest(gains: Floats, shares: Floats, rows: Ints, features: Single
                 best = row
         if best != held and shares[held, slot] < _WEAK_SHARE:
             rows[slot, weakest], features[slot, weakest, IS_NEW] = best, 1.0
-
-
-@inline_kernel
-def _contrast(first: float, second: float) -> float:
-    return 2.0 * (first - second) / (first + second + 1e-300)
-
-
-@kernel
-def _note_blocks(
-    problem: Problem, shares: Floats, energy: Floats, price: Floats, reading: Reading
-) -> Floats:
-    """(M·C, _NOTES) each contender's spend, battery and block."""
-    (users, slots), rows = price.shape, reading.rows
-    contenders, blocks = rows.shape[1], reading.blocks.ravel()
-    notes, entry_at = np.zeros((rows.size, _NOTES)), np.full((users + 1, slots), -1)
-    less, more = (
-        _spends(problem, rows, price, _PRICE_STEP),
-        _spends(problem, rows, price, 1 / _PRICE_STEP),
-    )
-    for slot in range(slots):
-        for place in range(contenders):
-            entry, row = slot * contenders + place, rows[slot, place]
-            entry_at[row, slot] = blocks[entry] = entry
-            if row < users:
-                low, high = less[slot, place], more[slot, place]
-                notes[entry, _SPEND] = 0.5 * (low + high)
-                notes[entry, _GIVE] = min(price[row, slot] * (high - low) / _SHANNON_GIVE, 4.0)
-    harvesting, sending, reserve, decay = _battery(problem)
-    levels = np.empty(slots + 1)
-    for user in range(users):
-        level = levels[0] = problem.initial[user]
-        first, width, variance, capacity = 0, 0.0, 0.0, problem.capacity[user]
-        for slot in range(slots):
-            share, entry, now = shares[user, slot], entry_at[user, slot], price[user, slot]
-            arrived = harvesting[user, slot] + share * (
-                sending[user, slot] - harvesting[user, slot]
-            )
-            level = next_battery(level, energy[user, slot], arrived, capacity, decay[user])
-            levels[slot + 1] = level
-            if entry >= 0:
-                notes[entry, _BEFORE] = width
-            if energy[user, slot] > 0:
-                width += share * (notes[entry, _GIVE] if entry >= 0 else 1.0)
-                variance += share * (1.0 - share)
-            later = price[user, slot + 1] if slot + 1 < slots else 0.0
-            if slot + 1 < slots and abs(later * decay[user] - now) <= SAME_PRICE * now:
-                continue
-            least, most, number = np.inf, 0.0, -1
-            earlier = _contrast(price[user, max(first - 1, 0)], price[user, first])
-            for inside in range(slot, first - 1, -1):
-                spare = max(levels[inside] - (reserve[user, inside - 1] if inside else 0.0), 0.0)
-                entry = entry_at[user, inside]
-                if entry >= 0:
-                    number = blocks[entry] = entry if number < 0 else number
-                    notes[entry, _BATTERY], notes[entry, _LEAST_LATER] = spare, least
-                    notes[entry, _MOST_LATER] = max(most, levels[inside + 1])
-                    notes[entry, _WIDTH], notes[entry, _VARIANCE] = width, variance
-                    notes[entry, _PRICE_BEFORE] = earlier
-                    notes[entry, _PRICE_AFTER] = _contrast(now, later)
-                if inside < slot:
-                    least = min(least, max(spare - energy[user, inside], 0.0))
-                most = max(most, levels[inside + 1])
-            first, width, variance = slot + 1, 0.0, 0.0
-    return notes
 
 
 @inline_kernel
@@ -234,7 +134,7 @@ def _choose_first(unit: float, shares: Floats, reading: Reading) -> None:
             claims[row] = relaxed[0, row, slot] / unit + shares[row, slot]
         total = 0.0
         for place in range(rows.shape[1]):
-            row = rows[slot, place] = claims.argmax()
+            row = rows[slot, place] = int(claims.argmax())
             claims[row], total = -np.inf, total + max(shares[row, slot], _LEAST_FIRST_SHARE)
             reading.features[slot, place, IS_NEW] = 1.0
         for row in range(len(shares)):
@@ -278,7 +178,7 @@ def read_layer(
     else:
         _note_relaxed(problem, state, reading)
         _choose_first(unit, shares, reading)
-    notes = _note_blocks(problem, shares, energy, price, reading)
+    notes = note_blocks(problem, shares, energy, price, rows, reading.blocks)
 
     # Each user's slots, their variance, and by the cuts its rate if every slot went to its leader.
     counts, variances, rounded = np.zeros(users + 1), np.zeros(users + 1), np.append(rates, 0.0)
@@ -309,25 +209,25 @@ def read_layer(
             share, gain, bend = shares[row, slot], gains[slot, row], 0.0
             if row < users:
                 lost = (
-                    price[row, slot] * notes[entry, _SPEND]
+                    price[row, slot] * notes[entry, SPEND]
                     + keep[row, slot]
                     - min(send[row, slot], 0.0)
                 )
-                moved = notes[entry, _MOVED] = min(max(lost, 0.0), 1e50)
-                others = max(notes[entry, _WIDTH] - share * notes[entry, _GIVE], 0.0)
+                moved = notes[entry, MOVED] = min(max(lost, 0.0), 1e50)
+                others = max(notes[entry, WIDTH] - share * notes[entry, GIVE], 0.0)
                 bend = weights[row] / unit * moved * moved / (others + 0.5 + 0.25 * moved)
                 if is_concave:
                     nats = abs(send[row, slot] - keep[row, slot])
                     bend += abs(gain) * nats / max(rates[row], 0.5 * nats, 1e-300)
-            whole = notes[entry, _WHOLE] = gain + bend * (share - 0.5)
-            notes[entry, _BEND] = bend
+            whole = notes[entry, WHOLE] = gain + bend * (share - 0.5)
+            notes[entry, BEND] = bend
             mean, mean_whole = mean + share * gain, mean_whole + share * whole
             second, best = max(second, min(best, whole)), max(best, whole)
         second = second if contenders > 1 else best
         reading.midpoints[1, slot] = unit
         for place in range(contenders):
             entry, row = slot * contenders + place, rows[slot, place]
-            share, whole = shares[row, slot], notes[entry, _WHOLE]
+            share, whole = shares[row, slot], notes[entry, WHOLE]
             for column in range(6, IS_NEW):
                 out[slot, place, column] = 0.0
             out[slot, place, 0] = share
@@ -344,28 +244,28 @@ def read_layer(
             if row == users:
                 out[slot, place, 6] = 1.0
                 continue
-            out[slot, place, 35] = squash(4.0 * _contrast(price[row, slot], relaxed[2, row, slot]))
-            scale, now, spend = weights[row] / unit, price[row, slot], notes[entry, _SPEND]
-            later, width = price[row, slot + 1] if slot + 1 < slots else 0.0, notes[entry, _WIDTH]
+            out[slot, place, 35] = squash(4.0 * contrast(price[row, slot], relaxed[2, row, slot]))
+            scale, now, spend = weights[row] / unit, price[row, slot], notes[entry, SPEND]
+            later, width = price[row, slot + 1] if slot + 1 < slots else 0.0, notes[entry, WIDTH]
             joules = spend + problem.harvest[row, slot] + 1e-300
-            room = problem.capacity[row] - notes[entry, _MOST_LATER]
-            out[slot, place, 7] = squash(2.0 * notes[entry, _BEND])
+            room = problem.capacity[row] - notes[entry, MOST_LATER]
+            out[slot, place, 7] = squash(2.0 * notes[entry, BEND])
             out[slot, place, 8] = squash(0.25 * scale * send[row, slot])
             out[slot, place, 9] = squash(scale * keep[row, slot])
             out[slot, place, 10] = squash(scale * spend * now)
             out[slot, place, 11] = 2.0 / (1.0 + width)
             out[slot, place, 12] = _residue(width) / (1.0 + 0.1 * width)
-            out[slot, place, 13] = squash(2.0 * notes[entry, _VARIANCE]) / (1.0 + 0.1 * width)
-            out[slot, place, 14] = _contrast(now, later)
+            out[slot, place, 13] = squash(2.0 * notes[entry, VARIANCE]) / (1.0 + 0.1 * width)
+            out[slot, place, 14] = contrast(now, later)
             out[slot, place, 15] = min(worth[row] / (rates[row] + 1e-300), 2.0)
-            out[slot, place, 16] = _contrast(spend, notes[entry, _BATTERY])
-            out[slot, place, 17] = 2.0 * joules / (joules + notes[entry, _LEAST_LATER])
+            out[slot, place, 16] = contrast(spend, notes[entry, BATTERY])
+            out[slot, place, 17] = 2.0 * joules / (joules + notes[entry, LEAST_LATER])
             out[slot, place, 18] = 2.0 * joules / (joules + max(room, 0.0))
-            out[slot, place, 19] = notes[entry, _PRICE_BEFORE]
-            out[slot, place, 20] = notes[entry, _PRICE_AFTER]
-            out[slot, place, 21] = 2.0 / (1.0 + notes[entry, _BEFORE])
-            out[slot, place, 22] = squash(notes[entry, _GIVE])
-            out[slot, place, 23] = _contrast(weights[row], mean_weight)
+            out[slot, place, 19] = notes[entry, PRICE_BEFORE]
+            out[slot, place, 20] = notes[entry, PRICE_AFTER]
+            out[slot, place, 21] = 2.0 / (1.0 + notes[entry, BEFORE])
+            out[slot, place, 22] = squash(notes[entry, GIVE])
+            out[slot, place, 23] = contrast(weights[row], mean_weight)
             out[slot, place, 24] = 2.0 / (1.0 + counts[row])
             out[slot, place, 25] = _residue(counts[row])
             out[slot, place, 26] = squash(variances[row])
@@ -384,7 +284,7 @@ def read_layer(
                 more = own * lacking * (rates[row] - worth[row]) / max(counts[row], 1.0) / step
                 out[slot, place, 37] = squash(2.0 * lacking)
                 out[slot, place, 38] = squash(4.0 * (lead + more))
-                out[slot, place, 39] = squash(4.0 * _contrast(weights[row], state.weights[row]))
+                out[slot, place, 39] = squash(4.0 * contrast(weights[row], state.weights[row]))
 
 
 @kernel

@@ -71,7 +71,7 @@ def imitation_loss(prediction: Prediction, batch: Batch, labels: Ints) -> Tensor
 
 def price_loss(prediction: Prediction, labels: Floats) -> Tensor:
     """The distance from (N, M) exact slot prices, in the network's unit; NaN is no label."""
-    if prediction.slot_prices is None:
+    if prediction.slot_prices is None or prediction.price_unit is None:
         return torch.zeros(())
     is_known = torch.from_numpy(np.isfinite(labels))
     errors = (
@@ -140,8 +140,8 @@ def rate_loss(prediction: Prediction, batch: Batch, generator: np.random.Generat
 
     The first third of the layers climbs the relaxed objective. A relaxed optimum can round badly,
     so the rest climb the expected objective of a whole schedule: one is drawn, and every change of
-    one slot in it is water-filled, which is an unbiased gradient. For the sum-rate, the network
-    also imitates what local search makes of its own schedule.
+    one slot in it is water-filled, which is an unbiased gradient. Except for max-min, where it
+    does not help, the network also imitates what local search makes of its own schedule.
     """
     (_, users, slots), early = batch.snr.shape, max(len(prediction.logits) // 3, 1)
     logits = torch.stack(prediction.logits)
@@ -171,12 +171,12 @@ def rate_loss(prediction: Prediction, batch: Batch, generator: np.random.Generat
 
 
 def _searched_owners(prediction: Prediction, batch: Batch, generator: np.random.Generator) -> Ints:
-    """(N, M) the network's sum-rate schedules after the usual polish."""
+    """(N, M) the network's schedules after the usual polish."""
     budget, owners = Budget(2 * (_SEARCHES - 1), _SEARCHES, int(generator.integers(2**32))), []
     for index, shares in enumerate(prediction.soft_shares()):
         problem = batch.problem(index)
         guide = Guide(problem.weights, 0.0)
         if (relaxed := prediction.relaxations) is not None:
-            guide = Guide(relaxed.weights[index], 0.3 * relaxed.best[index, 0])
+            guide = Guide(relaxed.weights[index], 0.0)
         owners.append(decode(problem, shares, guide, budget, Deadline(None))[0])
     return np.stack(owners)

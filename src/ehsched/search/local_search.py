@@ -68,9 +68,11 @@ def improve(
         stages = [share * unit for share in _SOFTNESS[0 if is_soft else 2 :]]
     current, swaps = best.copy(), _SWAP_DISTANCE if problem.real is None else _REAL_SWAP_DISTANCE
     reached = best_value
-    for softness in stages:
+    for done, softness in enumerate(stages):
+        # The last stage brings most, so the soft ones must not use up a short time limit.
+        own = deadline and deadline.share(1 / (len(stages) - done))
         for _ in range(_MOST_SWEEPS):
-            if deadline and deadline.passed:
+            if own and own.passed:
                 break
             if not sweep(problem, current, weights, softness, swaps):
                 break
