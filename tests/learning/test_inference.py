@@ -9,7 +9,7 @@ import torch
 
 from ehsched import UnsupportedError, bound_from_slot_prices, solve
 from ehsched.learning.checkpoint import Checkpoint, load_checkpoint, offline_network
-from ehsched.learning.checkpoint_files import SHIPPED, load_compiled
+from ehsched.learning.checkpoint_files import SHIPPED, load_compiled, stored_shape
 from ehsched.learning.inference import TEMPERATURE
 from ehsched.learning.settings import NetworkSettings
 from ehsched.model.objective import Objective
@@ -91,11 +91,6 @@ def test_the_solution_carries_prices_that_prove_its_bound(objective):
     assert -1e-7 < min(slacks) <= np.mean(slacks) < 3e-3
 
 
-def untrained(objective):
-    shape = load_checkpoint(SHIPPED / f"offline-{objective}").network.settings
-    return Checkpoint(offline_network(shape), objective)
-
-
 def test_the_learned_prices_prove_more_than_the_midpoints_do():
     draws = [paper(8, 64, index) for index in range(12)]
     optima = np.array([solve(each).value for each in draws])
@@ -106,7 +101,8 @@ def test_the_learned_prices_prove_more_than_the_midpoints_do():
         return np.mean(bounds / optima - 1)
 
     learned = slack("learned", rounds=1)
-    assert learned < 0.6 * slack("learned", rounds=1, checkpoint=untrained("sum"))
+    untrained = Checkpoint(offline_network(stored_shape(SHIPPED / "offline-sum")), "sum")
+    assert learned < 0.6 * slack("learned", rounds=1, checkpoint=untrained)
     assert learned < 0.6 * slack("price", rounds=1) < 0.3 * slack("price")
 
 

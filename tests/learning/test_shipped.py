@@ -7,9 +7,11 @@ import torch
 
 from ehsched import InputError, solve, solve_batch
 from ehsched.cli import main
-from ehsched.learning.checkpoint import load_checkpoint
+from ehsched.learning.checkpoint import Checkpoint, load_checkpoint, offline_network
+from ehsched.learning.checkpoint_files import stored_shape
 from ehsched.power.batch import Batch
 
+from real_radios import TARGET
 from support import OBJECTIVES, ROOT, cases, paper, problem_of, relabelled
 
 SHIPPED = ROOT / "src" / "ehsched" / "learning" / "shipped"
@@ -41,6 +43,36 @@ def test_gaps_to_the_stored_optima(stored, recorded):
         assert gaps.min() > -2e-6
         assert 100 * gaps.mean() == pytest.approx(expected, **margin)
         assert np.all([each.bound for each in solved] >= optima * (1 - 1e-7))
+
+
+def untrained(objective):
+    return Checkpoint(offline_network(stored_shape(SHIPPED / f"offline-{objective}")), objective)
+
+
+@pytest.mark.parametrize(("stored", "recorded"), list(zip(STORED, RECORDED, strict=True)))
+def test_an_untrained_network_misses_the_recorded_gaps(stored, recorded):
+    objective, optima = stored["objective"], np.array(stored["optima"])
+    draws = [paper(index=index, **stored["scenario"]) for index in range(len(optima))]
+    options = {"checkpoint": untrained(objective), "polish": False, "workers": 1}
+    values = [each.value for each in solve_batch(draws, objective, "learned", **options)]
+    assert 100 * np.mean(1 - values / optima) > 2 * recorded[0]
+
+
+@pytest.mark.parametrize(
+    ("objective", "hardware", "weights", "limit"),
+    [("sum", TARGET, None, 0.2), ("sum", {}, [1, 2, 3, 4], 0.1), ("proportional", {}, None, 0.1)],
+    ids=["real radio", "weights", "proportional"],
+)
+def test_other_problems_were_learned_too(objective, hardware, weights, limit):
+    draws = [paper(4, 32, index).replace(**hardware) for index in range(40)]
+    optima = np.array([solve(each, objective, weights=weights).value for each in draws])
+
+    def gap(**options):
+        solved = solve_batch(draws, objective, "learned", weights=weights, workers=1, **options)
+        return 100 * np.mean(1 - [each.value for each in solved] / optima)
+
+    assert gap(polish=False) < limit < gap(polish=False, checkpoint=untrained(objective))
+    assert gap() < limit / 4
 
 
 @pytest.mark.parametrize(("instance", "objective", "optimum"), list(cases("model")))
@@ -77,7 +109,9 @@ def test_a_batch_of_mixed_sizes_equals_single_calls():
     ]
 
 
-@pytest.mark.parametrize("name", ["offline-sum", "offline-min", "online-sum", "online-min"])
+@pytest.mark.parametrize(
+    "name", ["offline-sum", "offline-min", "offline-proportional", "online-sum", "online-min"]
+)
 def test_checkpoints_are_small_and_say_how_they_were_made(name):
     assert sum(path.stat().st_size for path in (SHIPPED / name).iterdir()) < 1e6
     provenance = load_checkpoint(SHIPPED / name).provenance
@@ -96,7 +130,7 @@ def test_checkpoints_are_small_and_say_how_they_were_made(name):
             lambda content: content.replace(b'"width": 32', b'"width": 8'),
             "does not fit",
         ),
-        ("model.json", lambda content: content.replace(b'version": 1', b'version": 7'), "upgrade"),
+        ("model.json", lambda content: content.replace(b'version": 3', b'version": 7'), "upgrade"),
     ],
 )
 def test_a_damaged_checkpoint_is_named(tmp_path, file, damage, message):

@@ -17,16 +17,17 @@ from support import paper, problem_of
 UNSEEN = [paper(2, 8, index) for index in range(96)]
 # Far below an untrained network's gap, and above that of a short training.
 LIMIT = {"sum": 0.008, "min": 0.06}
+NETWORKS = [("sum", None), ("sum", 4), ("min", 4)]
 
 
-def gap_after(folder, objective, **trainer):
+def gap_after(folder, objective, contenders=None, **trainer):
     config = {
         "workers": 1,
         "scenario": {"name": "paper"},
         "objective": {"name": objective},
         "solver": {"method": "enumerate"},
         "labels": {"train": 256, "validation": 64, "test": 0},
-        "model": {"layers": 5, "width": 16},
+        "model": {"layers": 5, "width": 16, "contenders": contenders, "steps": 2},
         "trainer": {"batch_size": 32, "learning_rate": 0.01, **trainer},
     }
     settings = parse(RunSettings, config)
@@ -37,19 +38,19 @@ def gap_after(folder, objective, **trainer):
     return np.mean(1 - np.array([each.value for each in learned]) / exact)
 
 
-@pytest.mark.parametrize("objective", LIMIT)
-def test_labels_bring_the_network_close_to_exact(tmp_path, objective):
-    assert gap_after(tmp_path, objective, supervised_steps=150) < LIMIT[objective]
+@pytest.mark.parametrize(("objective", "contenders"), NETWORKS)
+def test_labels_bring_the_network_close_to_exact(tmp_path, objective, contenders):
+    assert gap_after(tmp_path, objective, contenders, supervised_steps=150) < LIMIT[objective]
 
 
-@pytest.mark.parametrize("objective", LIMIT)
-def test_an_untrained_network_fails_the_same_limit(tmp_path, objective):
-    assert gap_after(tmp_path, objective, supervised_steps=0) > 3 * LIMIT[objective]
+@pytest.mark.parametrize(("objective", "contenders"), NETWORKS)
+def test_an_untrained_network_fails_the_same_limit(tmp_path, objective, contenders):
+    assert gap_after(tmp_path, objective, contenders, supervised_steps=0) > 3 * LIMIT[objective]
 
 
 def test_fine_tuning_alone_needs_no_labels(tmp_path):
     steps = {"supervised_steps": 0, "finetune_steps": 150, "finetune_learning_rate": 0.005}
-    assert gap_after(tmp_path, "sum", **steps) < 2 * LIMIT["sum"]
+    assert gap_after(tmp_path, "sum", 4, **steps) < 2 * LIMIT["sum"]
 
 
 def test_an_equally_good_schedule_is_not_punished():

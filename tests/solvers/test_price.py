@@ -1,3 +1,6 @@
+from collections import Counter
+from types import SimpleNamespace
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -5,9 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ehsched import Schedule, replay, solve
+from ehsched._core import deadline
 from ehsched._core.deadline import Deadline
 from ehsched.power.allocation import allocate, rates_of, shares_of
 from ehsched.scenarios.network import true_channel
+from ehsched.search import local_search
 from ehsched.search.moves import NO_SLOT, index_schedule, trial
 from ehsched.solvers.relax_round import relaxed_shares
 
@@ -77,3 +82,12 @@ def test_a_robust_schedule_keeps_its_promise(instance, error, objective):
         assert np.all(delivered >= solution.rates * (1 - 1e-12))
     worst = instance.replace(gain=np.maximum(np.sqrt(instance.gain) - error, 0) ** 2, csi_error=0)
     np.testing.assert_allclose(replay(worst, schedule).rates, solution.rates)
+
+
+def test_a_short_time_limit_is_shared_among_the_stages_of_max_min(monkeypatch):
+    softnesses = []  # the clock counts sweeps, and every sweep finds a change
+    monkeypatch.setattr(local_search, "sweep", lambda *given: softnesses.append(given[3]) or 1)
+    monkeypatch.setattr(deadline, "time", SimpleNamespace(perf_counter=lambda: len(softnesses)))
+    problem, guide = problem_of(paper(), "min"), local_search.Guide(np.ones(2), 1.0)
+    local_search.improve(problem, np.arange(8) % 2, guide, Deadline(8))
+    assert list(Counter(softnesses).values()) == [2, 2, 2, 2]
