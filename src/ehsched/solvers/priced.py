@@ -10,8 +10,7 @@ from ehsched.model.solution import OPTIMALITY_GAP
 from ehsched.power.problem import Problem
 from ehsched.power.relaxation import Relaxation
 from ehsched.search.decoding import Budget
-from ehsched.solvers.exact.branch_price.grid import make_grid
-from ehsched.solvers.exact.branch_price.pricer import Pricer
+from ehsched.solvers.exact.branch_price.pricer import Pricer, grid_for
 from ehsched.solvers.exact.branch_price.subgradient import Best, descend
 from ehsched.solvers.exact.search import Search
 from ehsched.solvers.price import MOST_PRICED_SLOTS, as_published
@@ -60,8 +59,7 @@ def price_slots(
     """
     if not rounds or search.value <= 0 or search.deadline.passed:
         return None
-    grid = make_grid(search.instance, search.problem, search.limit, search.relaxation.price)
-    if grid is None:
+    if (grid := grid_for(search)) is None:
         return None
     pricer = Pricer(search, grid, _STEPS_FOR_EACH_SLOT * search.instance.slots)
     if first is not None:

@@ -17,8 +17,7 @@ from ehsched.power.relaxation import DEFAULT_STEPS, relax
 from ehsched.search.decoding import Budget, kicked
 from ehsched.search.local_search import Guide, improve
 from ehsched.solvers.exact.benders.tree import grow_tree
-from ehsched.solvers.exact.branch_price.grid import make_grid
-from ehsched.solvers.exact.branch_price.pricer import Pricer, StalledError
+from ehsched.solvers.exact.branch_price.pricer import Pricer, StalledError, grid_for
 from ehsched.solvers.exact.branch_price.slot_counts import SOFTNESS, try_slot_counts
 from ehsched.solvers.exact.branch_price.subgradient import Best, descend
 from ehsched.solvers.exact.search import Search
@@ -27,6 +26,8 @@ from ehsched.solvers.price import usual_restarts
 # Up to this many user-slot pairs the seed is a quick one, as it is after a start with slot prices.
 # Otherwise it is all of `price`.
 _SMALL_PAIRS, _QUICK_STEPS = 512, 16
+# After such a start, the sum needs the relaxation only to place the grid of energy prices.
+_GRID_STEPS = 3
 # Max-min halves its interval down to this relative width, but not in its first few turns.
 _NARROW, _FIRST_TURNS = 3e-4, 3
 # Max-min first tries whole numbers of slots where the users have this many each, and there are more
@@ -49,16 +50,21 @@ def solve_branch_price(
     given = getattr(start, "slot_prices", None)
     if given is None or getattr(start, "objective", None) != objective.name or not given.any():
         given = None
-    is_quick = instance.gain.size <= _SMALL_PAIRS or (given is not None and not objective.has_ties)
+    is_small = instance.gain.size <= _SMALL_PAIRS
+    is_quick = is_small or (given is not None and not objective.has_ties)
     seed = (DEFAULT_STEPS, Budget.of(objective.name, restarts=usual_restarts(instance, objective)))
     if is_quick:
-        seed = (_QUICK_STEPS, Budget(8, 3) if objective.has_ties else Budget())
+        steps = _GRID_STEPS if objective.is_linear and not is_small else _QUICK_STEPS
+        seed = (steps, Budget(8, 3) if objective.has_ties else Budget())
     search = Search(instance, objective, time_limit, gap, start, *seed)
     best = _price_the_slots(search, given) if search.value > 0 else None
     if is_quick and not search.is_closed:  # never leave a worse bound than `price` would
-        is_small = instance.gain.size <= _SMALL_PAIRS
         relaxation = relax(search.problem, deadline=None if is_small else search.deadline)
         search.bound = min(search.bound, relaxation.bound)
+        if not is_small and search.value > 0:  # the start, or its grid, may be why pricing stalled
+            search.relaxation = relaxation
+            again = _price_the_slots(search, None)
+            best = min(filter(None, (best, again)), key=lambda each: each.bound, default=None)
     is_hopeless = time_limit is not None and instance.gain.size > objective.most_pairs
     proposal = search.run(_shake if is_hopeless else grow_tree)
     return proposal if best is None else best.attached(proposal, search)
@@ -68,7 +74,7 @@ def _price_the_slots(search: Search, given: Floats | None) -> Best | None:
     problem, goal, (users, slots) = search.problem, search.problem.goal, search.problem.snr.shape
     if search.deadline.passed or (search.is_closed and goal.has_ties):
         return None
-    if (grid := make_grid(search.instance, problem, search.limit, search.relaxation.price)) is None:
+    if (grid := grid_for(search)) is None:
         return None
     pricer = Pricer(search, grid)
     if given is not None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ehsched._core.arrays import Floats, Ints
 from ehsched.model.solution import OPTIMALITY_GAP
-from ehsched.power.allocation import rates_of, shares_of
+from ehsched.power.allocation import allocate, rates_of, shares_of
 from ehsched.power.prices import price_cuts
 from ehsched.solvers.exact.branch_price.best_set import (
     BOUND,
@@ -18,7 +18,7 @@ from ehsched.solvers.exact.branch_price.best_set import (
     best_set_under_envelope,
     best_sets,
 )
-from ehsched.solvers.exact.branch_price.grid import Grid
+from ehsched.solvers.exact.branch_price.grid import Grid, make_grid
 from ehsched.solvers.exact.search import Search
 
 # Sets that a user may return at once.
@@ -28,6 +28,8 @@ _MOST_STEPS = 300_000
 # Steps for each slot after which a search begins again under the envelope; and the slots times
 # prices beyond which the envelope's rows could take over 300 MB.
 _QUICK_STEPS, _MOST_FOR_ENVELOPE = 32, 300_000
+# A user that has needed the envelope will again. Its first search then only finds a set to beat.
+_DIVE_STEPS = 4
 # The slopes of the lines above a user's utility, as multiples of the relaxation's.
 _TARGET_SLOPES, _LOG_SLOPES = (1.0, 0.0, 0.3, 3.0, 30.0), (1.0, 0.85, 1.18)
 # Numbers of slots above the best schedule's that are told apart, and the most that a mask holds.
@@ -46,6 +48,18 @@ Column = tuple[int, Floats, float]
 
 class StalledError(Exception):
     """The users' searches run out of steps, as where very many sets tie, and can prove no more."""
+
+
+def grid_for(search: Search) -> Grid | None:
+    """Around the relaxation's prices of energy, and the best schedule's.
+
+    A short relaxation can leave a weak user far from the price at which it really sends. A grid
+    that misses that price bounds the user so loosely that its search never ends.
+    """
+    problem, typical = search.problem, search.relaxation.price
+    energy, price = allocate(problem, shares_of(search.owner, len(typical)), False)
+    typical = np.where((energy > 0) & (price > 0), price, typical)
+    return make_grid(search.instance, problem, search.limit, typical)
 
 
 class Pricer:
@@ -74,7 +88,7 @@ class Pricer:
         cuts = price_cuts(problem, search.relaxation.price)
         bids = weights[:, None] * (cuts.send - cuts.keep)
         self.results, self.target, self.reached = np.zeros((users, 4)), 0.0, 0.0
-        self.unfinished = 0
+        self.unfinished, self._patience = 0, np.full(users, _QUICK_STEPS)
         self.free = np.zeros((users, slots), np.int64)
         self._counts, self._slopes = np.ones(users, np.int64), weights[:, None].copy()
         if not self._goal.is_linear:
@@ -152,21 +166,25 @@ class Pricer:
         )
         limits = (self.target, self.tolerance / len(self.sets), self._most_steps)
         has_envelope = self._goal.is_linear and grid.profits[0].size <= _MOST_FOR_ENVELOPE
-        quick = min(_QUICK_STEPS * len(prices), self._most_steps)
-        first = (*limits[:2], quick) if has_envelope else limits
+
+        def search(users: Ints, most_steps: int) -> None:
+            allowed = (*limits[:2], most_steps)
+            best_sets(problem, grid, users, status, prices, slopes, self._counts, allowed, *found)
 
         def ask(users: Ints) -> None:
-            best_sets(problem, grid, users, status, prices, slopes, self._counts, first, *found)
-            for user in users.tolist() if has_envelope else ():
-                if self.results[user, STEPS] >= quick and slopes[user, 0] > 0:
+            if not has_envelope:
+                search(users, self._most_steps)
+                return
+            quick = int(min(self._patience[users].max() * len(prices), self._most_steps))
+            search(users, quick)
+            for user in users[self.results[users, STEPS] >= quick].tolist():
+                if slopes[user, 0] > 0:
+                    self._patience[user] = _DIVE_STEPS
                     best_set_under_envelope(
                         problem, grid, user, status, prices, slopes, limits, *found
                     )
-                elif self.results[user, STEPS] >= quick:  # a weight of 0 has no envelope
-                    alone = np.array([user])
-                    best_sets(
-                        problem, grid, alone, status, prices, slopes, self._counts, limits, *found
-                    )
+                else:  # a weight of 0 has no envelope
+                    search(np.array([user]), self._most_steps)
 
         if status.size < _PAIRS_FOR_THREADS:
             ask(np.arange(len(self.sets)))
@@ -189,7 +207,11 @@ class Pricer:
             ask(first)  # here, so that Ctrl-C can reach the compiler
         else:
             others.append(first)
-        with ThreadPoolExecutor(_threads()) as pool:
+        if (threads := _threads()) == 1:
+            while others and not self.search.deadline.passed:
+                ask(others.pop())
+            return not others
+        with ThreadPoolExecutor(threads) as pool:
             tasks = [pool.submit(ask, user) for user in others]
             for task in tasks:
                 if self.search.deadline.passed:
