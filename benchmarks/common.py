@@ -15,7 +15,7 @@ from ehsched._core.storage import write_atomically
 from ehsched.scenarios import PaperScenario
 from ehsched.scenarios.network import NetworkScenario
 
-# No training, tuning or test in this project draws from this seed.
+# No training or tuning in this project draws from this seed.
 SEED = 31415
 
 

@@ -16,7 +16,9 @@ from ehsched.model.objective import Objective
 from ehsched.power.allocation import value_of
 from ehsched.power.batch import Batch
 from ehsched.power.problem import make_problem
+from ehsched.scenarios import PaperScenario
 from ehsched.search.rounding import largest_share, whole_slot_counts
+from ehsched.solvers.exact.branch_price import method as branch_price
 
 from real_radios import TARGET, real_instance
 from support import ROOT, paper
@@ -150,3 +152,24 @@ def test_more_rounds_tighten_the_bound_and_max_min_refuses_them(method):
 def test_whole_slot_counts_favour_those_who_want_few():
     assert whole_slot_counts(np.array([1.3, 8.7])).tolist() == [2, 8]
     assert whole_slot_counts(np.array([0.2, 3.0, 2.8])).tolist() == [1, 3, 2]
+
+
+def test_a_weak_user_does_not_stall_the_start_from_the_network():
+    instance = PaperScenario(users=16, slots=128).draw(31415, "test", 4)
+    start = solve(instance, method="learned", polish=False)
+    warm = solve(instance, method="branch-price", gap=1e-4, start=start)
+    assert warm.gap <= 1e-4
+    assert "cuts" not in warm.counts  # those of gbd-tree, which takes over after a stall
+
+
+def test_pricing_begins_again_where_a_start_makes_it_stall(monkeypatch):
+    instance, calls, real = paper(9, 64), [], branch_price._price_the_slots
+    start = solve(instance, method="learned", polish=False)
+
+    def stalls_once(search, given):
+        calls.append(given is None)
+        return real(search, given) if given is None else None
+
+    monkeypatch.setattr(branch_price, "_price_the_slots", stalls_once)
+    warm = solve(instance, method="branch-price", start=start)
+    assert (calls, warm.status, "cuts" in warm.counts) == ([False, True], "optimal", False)

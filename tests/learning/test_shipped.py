@@ -19,11 +19,11 @@ STORED = json.loads((ROOT / "tests" / "cases" / "optima.json").read_text())["set
 ORDER = [2, 0, 3, 1]
 # The shipped networks' mean gaps on each stored set, in per cent, without and with polish.
 RECORDED = [
-    *((0.0759, 0.0), (0.0904, 0.0092), (0.0489, 0.0099), (0.198, 0.0203), (0.258, 0.0509)),
-    *((0.462, 0.0078), (2.285, 0.0182)),
+    *((0.044, 0.0), (0.0365, 0.0003), (0.0391, 0.0024), (0.1555, 0.0124), (0.3635, 0.0237)),
+    *((0.378, 0.0018), (2.326, 0.0182)),
 ]
 # Another CPU rounds float32 otherwise, which may change a few schedules. `price`, in the network's
-# place, has about three times the gap without polish.
+# place, has three times the gap or more without polish.
 PLAIN_MARGIN, POLISHED_MARGIN = {"rel": 0.15}, {"rel": 0.3, "abs": 0.003}
 
 
