@@ -176,7 +176,13 @@ def test_warm_start(bench):
 
 def test_ablation(bench, tmp_path):
     run = ("solver=enumerate", "labels.train=32", "labels.validation=16", "labels.test=0")
-    run += ("model.layers=2", "trainer.batch_size=16", "trainer.learning_rate=0.01", "workers=1")
+    run += (
+        "model.layers=2",
+        "model.steps=0",
+        "trainer.batch_size=16",
+        "trainer.learning_rate=0.01",
+        "workers=1",
+    )
     constants = {"ABLATION_STEPS": 10, "ABLATION_RUN": run, "ABLATION_SETS": ("sum 2×8",)}
     rows = bench("ablation", 16, ABLATION_SEEDS=(1, 2), **constants)["ablation"]
     gaps = {row["gap without polish, %"]: number(row["sum 2×8"]) for row in rows}

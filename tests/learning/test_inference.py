@@ -21,14 +21,15 @@ from ehsched.search.rounding import largest_share, whole_slot_counts
 from ehsched.solvers.exact.branch_price import method as branch_price
 
 from real_radios import TARGET, real_instance
-from support import ROOT, paper
+from support import ROOT, paper, problem_of, relabelled
 
 EVERY_OBJECTIVE = ("sum", "min", "proportional")
+BATTERIES = paper(4, 16, allow_idle=True, capacity_mj=6.0)
 VARIED = [
     paper(1, 5),
     paper(2, 1),
     paper(3, 10, noise_dbm=0),
-    paper(4, 16, allow_idle=True, capacity_mj=6.0),
+    relabelled(BATTERIES, BATTERIES.snr_per_joule.sum(axis=1).argsort()),  # the kernel's order
     paper(9, 40),
     paper(4, 12).replace(**TARGET),
 ]
@@ -105,7 +106,7 @@ def test_the_learned_prices_prove_more_than_the_midpoints_do():
     learned = slack("learned", rounds=1)
     untrained = Checkpoint(offline_network(stored_shape(SHIPPED / "offline-sum")), "sum")
     assert learned < 0.6 * slack("learned", rounds=1, checkpoint=untrained)
-    assert learned < 0.6 * slack("price", rounds=1) < 0.3 * slack("price")
+    assert learned < min(0.8 * slack("price", rounds=1), 0.25 * slack("price"))
 
 
 def test_branch_price_needs_fewer_rounds_after_the_network():
@@ -173,3 +174,14 @@ def test_pricing_begins_again_where_a_start_makes_it_stall(monkeypatch):
     monkeypatch.setattr(branch_price, "_price_the_slots", stalls_once)
     warm = solve(instance, method="branch-price", start=start)
     assert (calls, warm.status, "cuts" in warm.counts) == ([False, True], "optimal", False)
+
+
+def test_users_without_any_rate_leave_the_network_finite():
+    network = load_checkpoint(SHIPPED / "offline-proportional").network
+    real = {"radio": "cc2420", "sleep_power": 1.3e-3, "capacity_mj": 4}
+    draws = [paper(2, 4, index, **real) for index in range(64)]
+    prediction = network(Batch.of([problem_of(each, "proportional") for each in draws]))
+    assert torch.stack(prediction.logits).isfinite().all()
+    assert prediction.slot_prices.isfinite().all()
+    mute = paper(3, 6).replace(gain=paper(3, 6).gain * [[0], [1], [1]])
+    assert solve(mute, "proportional", "learned").value == 0

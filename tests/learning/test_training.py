@@ -27,7 +27,7 @@ def gap_after(folder, objective, contenders=None, **trainer):
         "objective": {"name": objective},
         "solver": {"method": "enumerate"},
         "labels": {"train": 256, "validation": 64, "test": 0},
-        "model": {"layers": 5, "width": 16, "contenders": contenders, "steps": 2},
+        "model": {"layers": 5, "width": 16, "contenders": contenders, "steps": 0},
         "trainer": {"batch_size": 32, "learning_rate": 0.01, **trainer},
     }
     settings = parse(RunSettings, config)

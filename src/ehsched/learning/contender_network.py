@@ -88,7 +88,7 @@ class ContenderNetwork(nn.Module):
                 ]
                 state = state * (1 - features[..., IS_NEW, None])
             if depth == 0:
-                shares, logits = features[..., 0], features[..., 0].log()
+                shares, logits = features[..., 0], features[..., 0].clamp(min=1e-30).log()
             state, correction = layer(state, features, shares, groups)
             logits = logits + STRIDE * correction
             # Detaching the maximum would, past the clamp, reward a shift that changes nothing.
@@ -101,7 +101,9 @@ class ContenderNetwork(nn.Module):
         # Each contender corrects its bid, and the likely owner moves their midpoint.
         best = (features[..., LEAD] + bids[..., 1]).topk(min(contenders, 2), dim=1).values
         change = best.mean(dim=1) + (logits.detach().softmax(dim=1) * bids[..., 0]).sum(dim=1)
-        midpoint, unit = torch.from_numpy(reading.midpoints).unbind(dim=1)
+        # The relaxation can overflow where some user can have no rate.
+        midpoints = np.where(np.isfinite(reading.midpoints), reading.midpoints, 1.0)
+        midpoint, unit = torch.from_numpy(midpoints).unbind(dim=1)
         prices = midpoint + unit * change.view(count, slots).cpu()
         rows = torch.from_numpy(np.stack(chosen)).to(like.device).transpose(2, 3)
         held = torch.stack(history).view(-1, count, slots, contenders).transpose(2, 3)

@@ -257,7 +257,7 @@ def read_layer(
             out[slot, place, 12] = _residue(width) / (1.0 + 0.1 * width)
             out[slot, place, 13] = squash(2.0 * notes[entry, VARIANCE]) / (1.0 + 0.1 * width)
             out[slot, place, 14] = contrast(now, later)
-            out[slot, place, 15] = min(worth[row] / (rates[row] + 1e-300), 2.0)
+            out[slot, place, 15] = min(max(worth[row], 0.0) / (rates[row] + 1e-300), 2.0)
             out[slot, place, 16] = contrast(spend, notes[entry, BATTERY])
             out[slot, place, 17] = 2.0 * joules / (joules + notes[entry, LEAST_LATER])
             out[slot, place, 18] = 2.0 * joules / (joules + max(room, 0.0))
@@ -285,6 +285,10 @@ def read_layer(
                 out[slot, place, 37] = squash(2.0 * lacking)
                 out[slot, place, 38] = squash(4.0 * (lead + more))
                 out[slot, place, 39] = squash(4.0 * contrast(weights[row], state.weights[row]))
+    if is_fair:  # the weight of a user that has no rate at all can overflow
+        numbers = out.ravel()
+        for index in range(len(numbers)):
+            numbers[index] = numbers[index] if np.isfinite(numbers[index]) else 0.0
 
 
 @kernel

@@ -25,6 +25,7 @@ POOLED = 8
 TEMPERATURE = 2.0
 # Contenders that go into one matrix product. BLAS keeps so small a product to one thread.
 _ROWS_AT_ONCE = 128
+_OF_USERS = ("snr", "harvest", "initial", "capacity", "max_battery", "weights")
 _PARTS = (
     "read.weight",
     "read.bias",
@@ -75,6 +76,23 @@ class CompiledNetwork:
         )
 
     def guess(self, problem: Problem) -> Guess:
+        """A full battery's price is not unique, so the rounding of a sum over users can change it.
+
+        With finite batteries the users therefore go in by the strength of their channels, and
+        their labels cannot matter.
+        """
+        if problem.real is not None or min(problem.capacity.tolist()) == np.inf:
+            return self._guess(problem)
+        order = problem.snr.sum(axis=1).argsort()
+        arrays = {name: getattr(problem, name)[order] for name in _OF_USERS}
+        shares, relaxation, prices = self._guess(problem._replace(**arrays))
+        assert relaxation is not None
+        for array in relaxation:  # the shares are among them
+            if array is not relaxation.best:
+                array[order] = array[: len(order)].copy()
+        return Guess(shares, relaxation, prices)
+
+    def _guess(self, problem: Problem) -> Guess:
         state, slots = equal_shares(problem), problem.snr.shape[1]
         shape, prices = self.settings, np.empty(slots)
         reading = Reading.empty(len(state.shares), slots, shape.contenders or 0)

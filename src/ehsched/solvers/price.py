@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ehsched._core.arrays import Floats
 from ehsched._core.deadline import Deadline
 from ehsched._core.errors import UnsupportedError
@@ -99,7 +101,7 @@ def _relaxed(problem: Problem, steps: int, deadline: Deadline, guess: Guess | No
 
 def as_published(problem: Problem, prices: Floats | None, value: float) -> Floats | None:
     """A guess's slot prices in the unit of `Solution.slot_prices`, beside a schedule's nats."""
-    if prices is None or not value > 0:
+    if prices is None or not value > 0 or not np.isfinite(prices).all():
         return None
     unit = len(problem.snr) / value if problem.goal.is_logarithmic else problem.bits_per_nat
     return unit * (prices.clip(min=0.0) if problem.allow_idle else prices)

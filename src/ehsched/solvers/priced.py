@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ehsched._core.arrays import Floats
 from ehsched._core.deadline import Deadline
 from ehsched.model.instance import Instance
@@ -62,7 +64,7 @@ def price_slots(
     if (grid := grid_for(search)) is None:
         return None
     pricer = Pricer(search, grid, _STEPS_FOR_EACH_SLOT * search.instance.slots)
-    if first is not None:
+    if first is not None and np.isfinite(first).all():
         pricer.first_prices = pricer.allowed(first * pricer.scale_of(search.value))
     descend(pricer, best := Best(pricer.first_prices), most_rounds=rounds)
     return pricer, best
