@@ -1,12 +1,13 @@
 """`learned` against `price` and `exact` at equal time, and as a start for `branch-price`.
 
 Every time is that of a whole call to `solve`. The settings take turns on each instance, so that a
-slow spell of the machine falls on all of them.
+slow spell of the machine, or a cold cache, falls on all of them.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.ticker import LogLocator
 
 from benchmarks.common import Options, geometric_mean, paper, timed
 from ehsched import Instance, solve
@@ -35,14 +36,14 @@ class Point(NamedTuple):
 def budgets(objective: str) -> dict[str, Budgets]:
     """The options that each method is run with. `price` gets all of `learned`'s, at any steps."""
     shared: Budgets = [_PLAIN, _PLAIN | {"candidates": 8}, _SEARCHED, {"restarts": 2}]
+    limits = (0.002, 0.004, 0.006, 0.008, 0.011, 0.015, 0.020)
+    shared += [_SEARCHED | {"time_limit": limit} for limit in limits]
     if objective == "sum":
         shared += [each | {"rounds": count} for each in (_PLAIN, _SEARCHED) for count in (1, 2, 4)]
         # At one step the relaxation costs nothing, and the network's own layers give the bound.
         ours = [{"steps": 1, "rounds": 0} | each for each in shared[1:]]
         exact: Budgets = [{"gap": gap} for gap in (1e-3, 3e-4, 1e-4, 1e-6)]
     else:
-        limits = (0.004, 0.006, 0.008, 0.010, 0.012, 0.015, 0.020)
-        shared += [_SEARCHED | {"time_limit": limit} for limit in limits]
         ours = [{"steps": 1} | each for each in shared[1:]]
         exact = [{"time_limit": limit} for limit in (0.1, 0.5, 2.0)]
     rival = [{"steps": steps} | each for steps in _STEPS for each in shared]
@@ -52,10 +53,13 @@ def budgets(objective: str) -> dict[str, Budgets]:
 def measured(instances: list[Instance], objective: str) -> dict[str, list[Point]]:
     """The gap is to the best schedule that any call found, which for the sum is the optimum."""
     calls = [(method, each) for method, grid in budgets(objective).items() for each in grid]
-    records = []
+    records, generator = [], np.random.default_rng(0)
     for instance in [instances[0], *instances]:  # the first loads the kernels
-        runs = [timed(solve, instance, objective, method, **each) for method, each in calls]
-        records.append([(1e3 * time, found.value, found.gap) for found, time in runs])
+        record = np.empty((len(calls), 3))
+        for index in generator.permutation(len(calls)):
+            found, time = timed(solve, instance, objective, calls[index][0], **calls[index][1])
+            record[index] = 1e3 * time, found.value, found.gap
+        records.append(record)
     times, values, certified = np.array(records[1:]).transpose(2, 0, 1)
     gaps = 1 - values / values.max(axis=1, keepdims=True)
     figures = np.median(times, axis=0), 100 * gaps.mean(axis=0), 100 * certified.mean(axis=0)
@@ -112,6 +116,7 @@ def against_time(options: Options) -> None:
                 rows.append([name, _spelled(budget), *figures, f"{gap / max(rival, 1e-9):.2f}"])
             axes.set(title=name, xscale="log", yscale="log")
             axes.set(xlabel="time of a call (ms)", ylabel="mean gap (%)")
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             plain_log_axis(axes.xaxis)
             plain_log_axis(axes.yaxis)
             axes.legend()

@@ -14,11 +14,11 @@ from support import ROOT
 
 OLD = ROOT / "tests" / "release" / "stored" / "offline"
 TINY = ["experiment=smoke", "solver=enumerate", "workers=1", "trainer.supervised_steps=2"]
-TINY += ["evaluation.methods=[learned]"]
 
 
 def run(folder, *overrides):
-    return main(["run", *TINY, f"run_dir={folder}", *overrides])
+    words = [*TINY, f"run_dir={folder}", *overrides]
+    return main(["label", *words]) or main(["train", *words])
 
 
 @pytest.mark.parametrize("given", [[], ["model.layers=10", "model.width=32"]])
